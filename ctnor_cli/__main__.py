@@ -1,0 +1,5 @@
+"""`python -m ctnor_cli`."""
+
+from ctnor_cli.cli.main import main
+
+main()

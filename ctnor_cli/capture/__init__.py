@@ -1,0 +1,1 @@
+"""Bytes to packet columns: compression, pcap, pcapng and headers."""

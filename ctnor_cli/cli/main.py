@@ -1,0 +1,82 @@
+"""The `ctnor` command: finds the subcommand, and turns every failure into one line and exit status 2."""
+
+import importlib
+import logging
+import os
+import sys
+import traceback
+
+import click
+
+from ctnor_cli import __version__
+from ctnor_cli.errors import CtnorError, log
+from ctnor_cli.report.text import printable
+
+COMMANDS = ("deps", "bound", "changepoint", "monitor", "graph", "info", "channels", "events", "simulate")
+TROUBLE = 2
+
+
+class _Commands(click.Group):
+    """Each command is `command` in the module of its name, which imports nothing heavy until it runs."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return importlib.import_module(f"ctnor_cli.cli.{cmd_name}").command if cmd_name in COMMANDS else None
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__, prog_name="ctnor")
+def ctnor() -> None:
+    """Find which incoming requests cause which outgoing calls, and what changed, from packet timing alone.
+
+    \b
+    Examples:
+      ctnor deps trace.pcap
+      ctnor changepoint --before monday.pcap --after tuesday.pcap
+    """
+
+
+class _Stderr(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        level = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
+        print(f"ctnor: {level}{printable(record.getMessage())}", file=sys.stderr)
+
+
+def run(arguments: list[str]) -> int:
+    """Run one command line and return its exit status."""
+    log.handlers, log.propagate = [_Stderr()], False
+    try:
+        with ctnor.make_context("ctnor", arguments) as context:
+            ctnor.invoke(context)
+        return 0
+    except click.exceptions.Exit as stop:
+        return stop.exit_code
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+    except click.ClickException as error:
+        log.error("%s", " ".join(error.format_message().split()))
+    except CtnorError as error:
+        log.error("%s", error)
+    except BrokenPipeError:
+        # The reader has what it wanted. Point stdout elsewhere so that the flush at exit stays silent too.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except OSError as error:
+        log.error("%s%s", f"{error.filename}: " if error.filename else "", error.strerror or error)
+    except MemoryError:
+        log.error("out of memory; --host, --by service or a shorter --window need less")
+    except KeyboardInterrupt:
+        log.error("interrupted")
+    except Exception as error:
+        if log.isEnabledFor(logging.DEBUG):
+            traceback.print_exc()
+        log.error("internal error: %s: %s (-v shows where)", type(error).__name__, error)
+    return TROUBLE
+
+
+def main() -> None:
+    # BLAS threads would fight --jobs for the cores, and would make sums depend on the machine.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    sys.exit(run(sys.argv[1:]))

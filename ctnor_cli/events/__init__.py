@@ -1,0 +1,1 @@
+"""Packets or tables to calls, and calls to each host's channels."""

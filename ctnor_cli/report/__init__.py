@@ -1,0 +1,1 @@
+"""Results to text, CSV, JSON, metrics, graphs and HTML."""

@@ -1,0 +1,47 @@
+"""Every stage's settings in one object, built from the flat options of the command line or the API."""
+
+import os
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any
+
+from ctnor_cli.events.settings import ChannelSettings, ReadSettings
+from ctnor_cli.inference.settings import ChangeSettings, DiscoverySettings, ModelSettings
+from ctnor_cli.parallel import RunSettings
+
+Source = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """A field of a stage has the name of its command-line option, and each stage checks its own values."""
+
+    read: ReadSettings = field(default_factory=ReadSettings)
+    channels: ChannelSettings = field(default_factory=ChannelSettings)
+    model: ModelSettings = field(default_factory=ModelSettings)
+    discovery: DiscoverySettings = field(default_factory=DiscoverySettings)
+    change: ChangeSettings = field(default_factory=ChangeSettings)
+    run: RunSettings = field(default_factory=RunSettings)
+    names: Source | None = None
+
+    @classmethod
+    def of(cls, **options: Any) -> "Settings":
+        """Hand each option to the stage that has a field of its name. A repeatable option takes one value or many."""
+        stages: dict[str, Any] = {"names": options.pop("names", None)}
+        for stage in fields(cls):
+            if stage.name != "names":
+                kind: Any = stage.type
+                given = {f.name: _shaped(options.pop(f.name), f.default) for f in fields(kind) if f.name in options}
+                stages[stage.name] = kind(**given)
+        if options:
+            raise TypeError(f"unknown option {min(options)!r}")
+        return cls(**stages)
+
+    def recorded(self, *stages: str) -> dict[str, Any]:
+        """The named stages' options, for a JSON report."""
+        return {name: value for stage in stages for name, value in asdict(getattr(self, stage)).items()}
+
+
+def _shaped(value: Any, default: Any) -> Any:
+    if not isinstance(default, tuple):
+        return value
+    return tuple(map(str, value)) if isinstance(value, list | tuple) else (str(value),)
