@@ -49,12 +49,12 @@ def compiled(function: Function) -> Function:
     compiled functions of the same file.
     """
     dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
-    if numba.config.DISABLE_JIT:
+    if dispatcher is function:  # NUMBA_DISABLE_JIT is set.
         return function
     try:
         dispatcher.enable_caching()
     except RuntimeError:  # Neither the package's folder nor the user's cache folder is writable.
         if folder := _private_temporary_folder():
-            numba.config.CACHE_DIR = folder
+            numba.config.CACHE_DIR = folder  # type: ignore[attr-defined]
             dispatcher.enable_caching()
     return cast(Function, dispatcher)
