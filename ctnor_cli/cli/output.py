@@ -1,0 +1,89 @@
+"""The options that say where a result goes and in which format, and the writing of it."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, BinaryIO
+
+import click
+
+from ctnor_cli.cli.options import Decorator, bundle
+from ctnor_cli.errors import CtnorError, log
+from ctnor_cli.report.text import printable
+
+if TYPE_CHECKING:
+    from ctnor_cli.report.report import Report
+
+PLAIN_FORMATS = ("table", "csv", "json", "jsonl")
+DEPENDENCY_FORMATS = (*PLAIN_FORMATS, "prom", "dot", "mermaid", "html")
+CHANGE_FORMATS = (*PLAIN_FORMATS, "prom", "html")
+GRAPH_FORMATS = (*PLAIN_FORMATS, "dot", "mermaid", "html")
+MODEL_FORMATS = ("json", "html")
+
+_EXTENSIONS = {
+    **{f".{format}": format for format in DEPENDENCY_FORMATS},
+    **{".txt": "table", ".ndjson": "jsonl", ".gv": "dot", ".mmd": "mermaid", ".htm": "html"},
+}
+
+names_option = click.option(
+    "--names", metavar="FILE", help="Names for addresses, networks and services, in the format of /etc/hosts."
+)
+
+
+def output_options(*formats: str) -> Decorator:
+    """`--format`, limited to `formats`, and `-o`."""
+    return bundle(
+        click.option(
+            "--format",
+            type=click.Choice(formats),
+            help="[default: by the extension of -o, else table on a terminal and csv in a pipe]",
+        ),
+        click.option("-o", "--output", metavar="FILE", help="Write to this file, replacing it atomically."),
+    )
+
+
+def choose_format(format: str | None, output: str | None, formats: tuple[str, ...]) -> str:
+    """The format to write. Call it before the work, so that a mistake in `-o` costs no time."""
+    if output in (None, "-"):
+        return format or ("table" if "table" in formats and sys.stdout.isatty() else "csv")
+    assert output is not None
+    if os.path.isdir(output):
+        raise CtnorError(f"{output}: cannot write: it is a folder")
+    if not output or not os.path.isdir(os.path.dirname(output) or "."):
+        raise CtnorError(f"{output or '-o'}: cannot write: {'no such folder' if output else 'the name is empty'}")
+    chosen = format or _EXTENSIONS.get(os.path.splitext(output)[1].lower(), "csv")
+    if chosen not in formats:
+        raise CtnorError(f"{output}: this command does not write {chosen}; give --format {'|'.join(formats)}")
+    return chosen
+
+
+@contextmanager
+def write_bytes(output: str | None) -> Iterator[BinaryIO]:
+    """Stdout when `output` is None or "-", else a file that replaces `output` once it is complete."""
+    if output is None or output == "-":
+        sys.stdout.flush()
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
+    else:
+        from ctnor_cli.atomic import replacing
+
+        with replacing(output) as file:
+            yield file
+
+
+def emit(report: "Report", format: str, output: str | None) -> None:
+    """Write `report`. Only a table on stdout follows the locale; all else is UTF-8 wherever it runs."""
+    from ctnor_cli.report.formats import render
+
+    text, on_stdout = render(report, format), output in (None, "-")
+    if on_stdout and sys.stdout.isatty():
+        text = "\n".join(map(printable, text.split("\n")))  # CSV keeps control characters, which a terminal would obey
+    encoding = sys.stdout.encoding if on_stdout and format == "table" else "utf-8"
+    data = memoryview(text.encode(encoding, "backslashreplace"))
+    with write_bytes(output) as file:
+        while data:  # An unbuffered stdout may take only a part.
+            data = data[file.write(data) :]
+    if format != "table":
+        for note in report.notes:
+            log.info("%s", note)

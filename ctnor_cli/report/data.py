@@ -1,0 +1,78 @@
+"""Reports for programs: CSV, JSON and JSON Lines."""
+
+import json
+import math
+import os
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from ctnor_cli.report.report import Report
+
+SCHEMA = 1
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_NEEDS_QUOTES = re.compile(r'[",\r\n;\t]')  # Some spreadsheets also split at semicolons and tabs.
+
+
+def csv_text(text: str) -> str:
+    """`text` as a CSV field that a spreadsheet shows rather than computes."""
+    if text.startswith(_FORMULA_STARTS):
+        text = "'" + text
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+def _csv_field(value: Any) -> str:
+    if isinstance(value, str):
+        return csv_text(value)
+    if isinstance(value, float):
+        return float.__repr__(value) if math.isfinite(value) else ""
+    if value is None:
+        return ""
+    return str(value) if type(value) is int else csv_text(_encode(value))
+
+
+def to_csv(report: Report) -> str:
+    lines = [",".join(map(csv_text, report.columns))]
+    lines += [",".join([_csv_field(row.get(column)) for column in report.columns]) for row in report.rows]
+    return "\n".join(lines) + "\n"
+
+
+def to_json_lines(report: Report) -> str:
+    return "".join(f"{row}\n" for row in _encoded_rows(report))
+
+
+def to_json(report: Report) -> str:
+    """One object, with a line for each key and for each row, so that `diff` and `grep` work on it."""
+    keys = {"schema": str(SCHEMA), "kind": _encode(report.kind), "settings": _encode(report.settings)}
+    if report.kind == "info":
+        rest = report.rows[0] | report.details
+    else:
+        keys["rows"], rest = _array(list(_encoded_rows(report))), report.details
+    for key, value in {**rest, "notes": report.notes}.items():
+        objects = isinstance(value, list) and value and isinstance(value[0], dict)
+        keys[key] = _array([_encode(item) for item in value]) if objects else _encode(value)
+    return "{\n" + ",\n".join(f"  {_encode(key)}: {value}" for key, value in keys.items()) + "\n}\n"
+
+
+def _array(items: list[str]) -> str:
+    return "[\n    " + ",\n    ".join(items) + "\n  ]" if items else "[]"
+
+
+def _encoded_rows(report: Report) -> Iterator[str]:
+    return (_encode({column: row.get(column) for column in report.columns}) for row in report.rows)
+
+
+def _plain(value: Any) -> Any:
+    """Paths and NumPy values as the values that JSON knows."""
+    return os.fspath(value) if isinstance(value, os.PathLike) else value.tolist()
+
+
+_ENCODER = json.JSONEncoder(allow_nan=False, default=_plain)
+
+
+def _encode(value: Any) -> str:
+    try:
+        return _ENCODER.encode(value)
+    except ValueError:  # JSON has no NaN or infinity; they become null, wherever they are nested.
+        return _ENCODER.encode(json.loads(json.dumps(value, default=_plain), parse_constant=lambda _: None))
