@@ -1,0 +1,130 @@
+"""Undoing gzip, zstd, lz4, xz and bzip2 piece by piece, so that memory is bounded whatever the input expands to."""
+
+import re
+from collections.abc import Callable, Iterator
+from typing import Any, Protocol
+
+MAX_WINDOW = 1 << 30  # the history that a zstd or xz stream may ask for; `xz -9` asks for 64 MiB
+MAGIC_SIZE = 10
+_INPUT, _OUTPUT = 1 << 16, 1 << 18
+
+
+class Stream(Protocol):
+    def peek(self, size: int) -> bytes: ...
+    def read(self, size: int) -> bytes: ...
+    def unread(self, data: bytes) -> None: ...
+
+
+class BrokenStream(Exception):
+    """The compressed data cannot be read to its end. The message completes "the compressed data ..."."""
+
+
+def _some(stream: Stream) -> bytes:
+    return stream.read(_INPUT) or _exactly(stream, 1)
+
+
+def _exactly(stream: Stream, size: int) -> bytes:
+    data = stream.read(size)
+    if len(data) < size:
+        raise BrokenStream("is cut off")
+    return data
+
+
+def _attempt(step: Callable[..., Any], *arguments: Any) -> Any:
+    try:
+        return step(*arguments)
+    except Exception as error:  # Each library has its own class, and bz2 and lz4 use built-in ones.
+        raise BrokenStream(f"is damaged ({error})") from None
+
+
+def _gzip(stream: Stream) -> Iterator[bytes]:
+    import zlib
+
+    member, data = zlib.decompressobj(16 + zlib.MAX_WBITS), b"?"
+    while not member.eof:
+        # At the end of the input zlib may still hold output, so ask once more before calling it cut off.
+        pending = member.unconsumed_tail or (stream.read(_INPUT) if data else _some(stream))
+        yield (data := _attempt(member.decompress, pending, _OUTPUT))
+    stream.unread(member.unused_data)
+
+
+def _drain(member: Any, stream: Stream) -> Iterator[bytes]:
+    """The output of a decompressor that has the interface of `bz2.BZ2Decompressor`."""
+    data = b"?"
+    while not member.eof:
+        pending = (stream.read(_INPUT) if data else _some(stream)) if member.needs_input or not data else b""
+        yield (data := _attempt(member.decompress, pending, _OUTPUT))
+    stream.unread(member.unused_data or b"")
+
+
+def _bzip2(stream: Stream) -> Iterator[bytes]:
+    import bz2
+
+    return _drain(bz2.BZ2Decompressor(), stream)
+
+
+def _xz(stream: Stream) -> Iterator[bytes]:
+    import lzma
+
+    return _drain(lzma.LZMADecompressor(lzma.FORMAT_XZ, memlimit=MAX_WINDOW), stream)
+
+
+def _lz4(stream: Stream) -> Iterator[bytes]:
+    import lz4.frame
+
+    return _drain(lz4.frame.LZ4FrameDecompressor(), stream)
+
+
+def _zstd(stream: Stream) -> Iterator[bytes]:
+    """The library cannot limit its output, so it gets one block at a time: 128 KiB at most (RFC 8878, 3.1.1.2)."""
+    import zstandard
+
+    frame = zstandard.ZstdDecompressor(max_window_size=MAX_WINDOW).decompressobj()
+    header = _exactly(stream, 5)
+    header += _exactly(stream, _attempt(zstandard.frame_header_size, header) - 5)
+    _attempt(frame.decompress, header)
+    last = False
+    while not last:
+        header = _exactly(stream, 3)
+        fields = int.from_bytes(header, "little")
+        last, one_repeated_byte = bool(fields & 1), (fields >> 1) & 3 == 1
+        yield _attempt(frame.decompress, header + _exactly(stream, 1 if one_repeated_byte else fields >> 3))
+    if not frame.eof:
+        yield _attempt(frame.decompress, _exactly(stream, 4))  # the checksum
+
+
+def _skippable(stream: Stream) -> Iterator[bytes]:
+    """A frame of metadata, as zstd and lz4 share them (RFC 8878, 3.1.2)."""
+    left = int.from_bytes(_exactly(stream, 8)[4:], "little")
+    while left:
+        left -= len(_exactly(stream, min(left, _INPUT)))
+    return iter(())
+
+
+_FORMATS = {
+    rb"\x1f\x8b\x08": _gzip,
+    rb"\x28\xb5\x2f\xfd": _zstd,
+    rb"\x04\x22\x4d\x18": _lz4,
+    rb"\xfd7zXZ\x00": _xz,
+    rb"BZh[1-9](1AY&SY|\x17rE8P\x90)": _bzip2,
+    rb"[\x50-\x5f]\x2a\x4d\x18": _skippable,
+}
+
+
+def _format_of(head: bytes) -> Callable[[Stream], Iterator[bytes]] | None:
+    return next((undo for magic, undo in _FORMATS.items() if re.match(magic, head)), None)
+
+
+def is_compressed(head: bytes) -> bool:
+    return _format_of(head) is not None
+
+
+def decompress(stream: Stream) -> Iterator[bytes]:
+    """The content of every member in turn, as `cat a.gz b.gz` or a parallel compressor leaves them."""
+    while head := stream.peek(MAGIC_SIZE):
+        if undo := _format_of(head):
+            yield from filter(None, undo(stream))
+        elif head[0] == 0:  # xz and tape archivers pad with zeros.
+            stream.unread(stream.read(_INPUT).lstrip(b"\0"))
+        else:
+            raise BrokenStream("is cut off" if len(head) < MAGIC_SIZE else "is followed by something else")

@@ -1,0 +1,104 @@
+"""A file or a pipe as plain bytes that can be looked at before they are read."""
+
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from ctnor_cli.capture.compression import MAGIC_SIZE, BrokenStream, decompress, is_compressed
+from ctnor_cli.errors import CtnorError
+
+MAX_COMPRESSIONS = 4  # one inside another
+
+
+class Source:
+    """A stream of bytes. Every read gives all that was asked for, unless the stream ends first.
+
+    `cut` becomes true when compressed data stops short or is damaged, and `problem` then says which.
+    """
+
+    def __init__(self, name: str, readinto: Callable[[memoryview], int | None]) -> None:
+        self.name = name
+        self.problem: str | None = None
+        self._readinto = readinto
+        self._ahead = memoryview(b"")
+        self._ended = False
+
+    @property
+    def cut(self) -> bool:
+        return self.problem is not None
+
+    def readinto(self, buffer: Any) -> int:
+        view = memoryview(buffer).cast("B")
+        filled = min(len(view), len(self._ahead))
+        view[:filled], self._ahead = self._ahead[:filled], self._ahead[filled:]
+        try:
+            while filled < len(view) and not self._ended:
+                count = self._readinto(view[filled:]) or 0
+                filled, self._ended = filled + count, count == 0
+        except OSError as error:
+            raise CtnorError(f"{self.name}: cannot read: {error.strerror or error}") from None
+        return filled
+
+    def read(self, size: int = -1) -> bytes:
+        if size < 0:
+            return b"".join(iter(lambda: self.read(1 << 20), b""))
+        buffer = bytearray(size)
+        return bytes(memoryview(buffer)[: self.readinto(buffer)])
+
+    def peek(self, size: int) -> bytes:
+        if len(self._ahead) < size:
+            self.unread(self.read(size))
+        return bytes(self._ahead[:size])
+
+    def unread(self, data: bytes) -> None:
+        """Put `data` back, to be read next."""
+        self._ahead = memoryview(data + self._ahead)
+
+
+class _Decompressed(Source):
+    def __init__(self, packed: Source) -> None:
+        super().__init__(packed.name, self._next_piece)
+        self._packed = packed
+        self._pieces = decompress(packed)
+
+    def _next_piece(self, view: memoryview) -> int:
+        try:
+            piece = memoryview(next(self._pieces, b""))
+        except BrokenStream as error:
+            piece, self.problem = memoryview(b""), f"the compressed data {error}"
+        if not piece:
+            self.problem = self._packed.problem or self.problem
+        count = min(len(view), len(piece))
+        view[:count], self._ahead = piece[:count], piece[count:]
+        return count
+
+
+def _uncompressed(source: Source) -> Source:
+    for _ in range(MAX_COMPRESSIONS + 1):
+        head = source.peek(MAGIC_SIZE)
+        if not head:
+            raise CtnorError(f"{source.name}: {source.problem or 'is empty'}")
+        if not is_compressed(head):
+            return source
+        source = _Decompressed(source)
+    raise CtnorError(f"{source.name}: is compressed more than {MAX_COMPRESSIONS} times over")
+
+
+@contextmanager
+def open_source(source: str | os.PathLike[str]) -> Iterator[Source]:
+    """The content of a path, or of standard input for "-", with any compression undone."""
+    name = os.fspath(source)
+    with ExitStack() as stack:
+        file: Any
+        if name == "-":
+            if sys.stdin is None or sys.stdin.isatty():
+                raise CtnorError("standard input: nothing is piped in")
+            name, file = "standard input", sys.stdin.buffer
+        else:
+            try:
+                file = stack.enter_context(open(name, "rb"))
+            except (OSError, ValueError) as error:
+                raise CtnorError(f"{name}: cannot read: {getattr(error, 'strerror', None) or error}") from None
+        yield _uncompressed(Source(name, file.readinto))
