@@ -50,8 +50,9 @@ def _find_header(head: list[str], account: Account) -> tuple[int, str, Header]:
     return index, separator, header
 
 
-def _batch(header: Header, rows: list[list[str]], lines: list[int]) -> Rows:
-    return Rows(header, {name: [row[at] for row in rows] for name, at in header.positions.items()}, lines)
+def _batch(header: Header, cells: list[str], lines: list[int]) -> Rows:
+    width = len(cells) // len(lines) if lines else 1
+    return Rows(header, {name: cells[at::width] for name, at in header.positions.items()}, lines)
 
 
 def _header_in(row: list[str], line: int, current: Header, account: Account) -> Header | None:
@@ -77,7 +78,7 @@ def delimited_rows(text: Iterator[str], account: Account) -> Iterator[Rows]:
         quoting=csv.QUOTE_NONE if head[above].startswith(_ZEEK_FIELDS) else csv.QUOTE_MINIMAL,
         strict=True,
     )
-    rows: list[list[str]] = []
+    cells: list[str] = []  # Flat, because a list for each row would keep the garbage collector busy.
     lines: list[int] = []
     width, time_at, consumed = -1, 0, above
     try:
@@ -88,23 +89,23 @@ def delimited_rows(text: Iterator[str], account: Account) -> Iterator[Rows]:
                     continue
                 timed = width > 0 and time_at < len(row) and re.search(r"\d", row[time_at])
                 if not timed and (new := _header_in(row, line, header, account)):
-                    yield _batch(header, rows, lines)
-                    rows, lines = [], []
+                    yield _batch(header, cells, lines)
+                    cells, lines = [], []
                     width = len(_names(row)) if new.positions is not header.positions else width
                     header, time_at = new, new.positions["time"]
                     continue
                 if row[0].startswith("#"):
                     continue
                 row = _fitted(row, width, header, line, account)
-            rows.append(row)
+            cells += row
             lines.append(line)
-            if len(rows) == BATCH_ROWS:
-                yield _batch(header, rows, lines)
-                rows, lines = [], []
+            if len(lines) == BATCH_ROWS:
+                yield _batch(header, cells, lines)
+                cells, lines = [], []
     except csv.Error as error:
         cause = f"a cell is quoted wrongly or too long ({error}); a quote inside a quoted cell is written twice"
         raise account.error(consumed + 1, cause) from None
-    yield _batch(header, rows, lines)
+    yield _batch(header, cells, lines)
 
 
 def _fitted(row: list[str], width: int, header: Header, line: int, account: Account) -> list[str]:
@@ -115,4 +116,4 @@ def _fitted(row: list[str], width: int, header: Header, line: int, account: Acco
         )
     if len(row) <= max(header.positions.values()):
         account.doubt("fewer cells than the header, so the last ones count as empty", [line])
-    return row + [""] * (width - len(row))
+    return row[:width] + [""] * (width - len(row))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from ctnor_cli.events.tables.account import Account, quoted
 
-BATCH_ROWS = 20_000
+BATCH_ROWS = 2048  # few enough to stay in the processor's cache
 REQUIRED = ("time", "direction", "service")
 ZEEK_REQUIRED = ("time", "id_orig_h", "id_resp_h", "id_resp_p", "proto")
 _ZEEK_OPTIONAL = ("duration", "history", "conn_state")
