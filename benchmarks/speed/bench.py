@@ -1,0 +1,61 @@
+"""One run of the benchmark: times each command once for all cases, and prints the timings as they come."""
+
+import shutil
+import sys
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from benchmarks.speed.inputs import SAMPLE, Inputs
+from benchmarks.speed.measure import Failed, Timing, time_best, time_once
+
+CTNOR = (sys.executable, "-m", "ctnor_cli")
+HEADER = f"{'Command':<46}{'Wall s':>9}{'CPU s':>9}{'Peak MB':>9}{'Lines out':>11}"
+
+
+class MissingPeer(Exception):
+    """A program to compare with is not installed."""
+
+
+class Bench:
+    def __init__(self, inputs: Inputs, repeats: int, limit: float) -> None:
+        self.inputs, self._repeats, self._limit = inputs, repeats, limit
+        self._results: dict[str, Timing | Failed] = {}
+        self._warm: set[str] = set()
+
+    def ctnor(self, command: str, capture: Path) -> Timing:
+        if command not in self._warm:
+            self._warm.add(command)
+            with suppress(Failed):  # The timed run will report it.
+                time_once([*CTNOR, command, SAMPLE], self._limit)
+        return self.time(f"ctnor {command} {capture.name}", [*CTNOR, command, capture, "-v", "--format", "csv"])
+
+    def cold_ctnor(self, cache: str) -> Timing:
+        """`deps` on the sample, with `cache` as the empty folder for compiled code."""
+        command = [*CTNOR, "deps", SAMPLE, "--format", "csv"]
+        label = f"ctnor deps {SAMPLE.name}, first run"
+        return self._once(label, lambda: time_once(command, self._limit, {"NUMBA_CACHE_DIR": cache}))
+
+    def time(self, label: str, command: Sequence[object]) -> Timing:
+        if not shutil.which(str(command[0])):
+            raise MissingPeer(f"{command[0]} is not installed")
+        return self._once(label, lambda: time_best(command, self._limit, self._repeats))
+
+    def _once(self, label: str, measure: Callable[[], Timing]) -> Timing:
+        if label not in self._results:
+            try:
+                self._results[label] = measure()
+            except Failed as failure:
+                self._results[label] = failure
+            print(f"{label:<46}{_describe(self._results[label])}", flush=True)
+        if isinstance(result := self._results[label], Failed):
+            raise result
+        return result
+
+
+def _describe(result: Timing | Failed) -> str:
+    if isinstance(result, Failed):
+        return f" failed: {result}"
+    figures = f"{result.seconds:9.2f}{result.cpu_seconds:9.2f}{result.megabytes:9.0f}{result.lines:11,}"
+    stages = ", ".join(f"{name} {seconds:.2f}" for name, seconds in result.stages.items())
+    return f"{figures}\n    stages: {stages}" if stages else figures
