@@ -1,13 +1,39 @@
 """Settings for reading traces and for forming channels."""
 
+import re
 from dataclasses import dataclass
+
+from ctnor_cli.errors import CtnorError
+
+EVENT_KINDS = ("calls", "packets")
+DATE_ORDERS = ("dmy", "mdy")
+POOLINGS = ("peer", "service")
 
 
 @dataclass(frozen=True)
 class ReadSettings:
-    """How packets become events."""
+    """How packets and rows become events."""
 
     events: str = "calls"
+    server_port: tuple[str, ...] = ()
+    no_tunnels: bool = False
+    date_order: str | None = None
+
+    def __post_init__(self) -> None:
+        _check_choice("--events", self.events, EVENT_KINDS)
+        if self.date_order is not None:
+            _check_choice("--date-order", self.date_order, DATE_ORDERS)
+        self.server_ports()
+
+    def server_ports(self) -> list[tuple[str | None, int, int]]:
+        """Each `--server-port` as its transport (None for any), its first port and its last."""
+        ranges = []
+        for text in (part.strip() for given in self.server_port for part in given.split(",")):
+            found = re.fullmatch(r"(?:(tcp|udp|sctp)/)?([0-9]{1,5})(?:-([0-9]{1,5}))?", text.lower())
+            if not found or not int(found[2]) <= int(found[3] or found[2]) <= 65535:
+                raise CtnorError(f"--server-port: {text!r} is not a port such as 50051, tcp/50051 or 9000-9100")
+            ranges.append((found[1], int(found[2]), int(found[3] or found[2])))
+        return ranges
 
 
 @dataclass(frozen=True)
@@ -17,3 +43,18 @@ class ChannelSettings:
     host: tuple[str, ...] = ()
     exclude: tuple[str, ...] = ()
     by: str = "peer"
+    same_host: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        _check_choice("--by", self.by, POOLINGS)
+        for group in self.same_host:
+            first, *others = (part.strip() for part in group.split(","))
+            if not (first and others and all(others)) or "/" in first:
+                raise CtnorError(
+                    f"--same-host: {group!r} is not an address followed by the host's others, such as 127.0.0.1,::1"
+                )
+
+
+def _check_choice(option: str, value: str, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise CtnorError(f"{option} must be {' or '.join(choices)}, not {value!r}")

@@ -1,0 +1,62 @@
+"""Options that say what to read, and how to turn it into channels."""
+
+import click
+
+from ctnor_cli.cli.options import bundle
+from ctnor_cli.events.settings import DATE_ORDERS, EVENT_KINDS, POOLINGS
+
+traces_argument = click.argument("traces", nargs=-1, required=True, metavar="TRACE...")
+
+decoding_options = bundle(
+    click.option("--no-tunnels", is_flag=True, help="Use a tunnel's outer addresses, not those of what it carries."),
+    click.option(
+        "--date-order",
+        type=click.Choice(DATE_ORDERS),
+        help="Whether 03/04/2025 in an event table has the day or the month first.",
+    ),
+)
+
+read_options = bundle(
+    click.option(
+        "--events",
+        type=click.Choice(EVENT_KINDS),
+        default="calls",
+        show_default=True,
+        help="What counts as an event: a request with its reply, or every packet.",
+    ),
+    click.option(
+        "--server-port",
+        multiple=True,
+        metavar="PORT",
+        help="A port that belongs to servers, where the guess is wrong: 50051, udp/7000 or 9000-9100. Repeats.",
+    ),
+    decoding_options,
+)
+
+channel_options = bundle(
+    click.option(
+        "--host",
+        multiple=True,
+        metavar="IP_OR_CIDR",
+        help="Hosts to analyse. Repeats.  [default: every host with something to test]",
+    ),
+    click.option(
+        "--exclude",
+        multiple=True,
+        metavar="SPEC",
+        help="Leave out an address, a network or a service: 10.0.0.9, 10.1.0.0/16, tcp/22 or 10.0.0.9:tcp/22. Repeats.",
+    ),
+    click.option(
+        "--by",
+        type=click.Choice(POOLINGS),
+        default="peer",
+        show_default=True,
+        help="One input for each client of a served port, or one for all of them.",
+    ),
+    click.option(
+        "--same-host",
+        multiple=True,
+        metavar="IP,IP...",
+        help="Addresses or networks of one host, which goes by the first: 10.0.0.5,127.0.0.1,::1. Repeats.",
+    ),
+)

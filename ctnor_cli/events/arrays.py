@@ -1,0 +1,54 @@
+"""Columns that are stored group after group. Group `g` owns the rows `offsets[g]:offsets[g + 1]`."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Column = NDArray[Any]
+Integers = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+
+def offsets_of(counts: Column) -> Integers:
+    return np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
+
+
+def rows_of(offsets: Integers, groups: Column) -> Integers:
+    """The rows of `groups`, one group after another."""
+    counts = offsets[groups + 1] - offsets[groups]
+    rows = np.repeat(offsets[groups] - offsets_of(counts)[:-1], counts)
+    rows += np.arange(len(rows))
+    return rows
+
+
+def count_within(offsets: Integers, chosen: Mask) -> Integers:
+    """How many rows of each group are `chosen`."""
+    return np.diff(np.searchsorted(np.flatnonzero(chosen), offsets)).astype(np.int64)
+
+
+def sort_within(offsets: Integers, *columns: Column) -> None:
+    """Sort each group in place by the first column, then the second and so on. Groups in order cost nothing."""
+    unsorted = columns[0][1:] <= columns[0][:-1]
+    unsorted[offsets[(offsets > 0) & (offsets <= len(unsorted))] - 1] = False
+    for group in np.flatnonzero(count_within(offsets, unsorted)).tolist():
+        parts = [column[offsets[group] : offsets[group + 1]] for column in columns]
+        order = np.argsort(parts[0], kind="stable")
+        first = parts[0][order]
+        if len(parts) > 1 and (first[1:] == first[:-1]).any():
+            order = np.lexsort(parts[::-1])
+        for part in parts:
+            part[:] = part[order]
+
+
+def distinct(*columns: Column) -> tuple[Integers, Integers]:
+    """One row for each distinct combination of values, in sorted order, and each row's position among those."""
+    order = np.lexsort(columns[::-1])
+    new = np.zeros(len(order), bool)
+    new[:1] = True
+    for column in columns:
+        ordered = column[order]
+        new[1:] |= ordered[1:] != ordered[:-1]
+    position = np.empty(len(order), np.int64)
+    position[order] = np.cumsum(new) - 1
+    return order[new].astype(np.int64), position

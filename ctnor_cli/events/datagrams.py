@@ -1,0 +1,136 @@
+"""The calls in UDP and SCTP flows, and the removal of second copies where no sequence numbers show them."""
+
+from ctnor_cli.events.arrays import Column
+from ctnor_cli.events.flows import MILLISECOND, NUMBERED, OPENS, SIDE
+from ctnor_cli.jit import compiled
+
+COPY_LAG = 50 * MILLISECOND
+LOOK_BACK = 256  # datagrams or calls searched for an original or a request
+REPLY_WAIT = 5000 * MILLISECOND
+STREAM_GAP = 50 * MILLISECOND  # Longer than QUIC's delay of acknowledgments (RFC 9000, 18.2) and audio's rhythm.
+LARGEST_ACKNOWLEDGMENT = 50  # bytes of a QUIC packet that holds nothing else
+# What a datagram is: alike in every way to an earlier one, but only one with an IPv4 identification is surely a copy.
+ORIGINAL, ALIKE, COPY = range(3)
+
+
+@compiled
+def mark_copies(bursts: Column, order: Column, offsets: Column, flows: Column, marks: Column, tally: Column) -> None:
+    """Set `marks`, which runs along `order`. `tally` counts the numbered datagrams, and the copies among them.
+
+    Of datagrams that are merely alike, every second one is marked, and only if that leaves none of the flow single.
+    """
+    for flow in flows:
+        singles = 0
+        for at in range(offsets[flow], offsets[flow + 1]):
+            burst = bursts[order[at]]
+            numbered = burst["kind"] & NUMBERED
+            for before in range(at - 1, max(offsets[flow], at - LOOK_BACK) - 1, -1):
+                other = bursts[order[before]]
+                if burst["time"] - other["time"] > COPY_LAG:
+                    break
+                same = burst["sequence"] == other["sequence"] and burst["size"] == other["size"]
+                if same and burst["kind"] == other["kind"]:
+                    marks[at] = COPY if numbered else ORIGINAL if marks[before] else ALIKE
+                    break
+            if numbered:
+                tally[0] += 1
+                tally[1] += marks[at] == COPY
+            else:
+                singles += -1 if marks[at] else 1
+        if singles > 1:
+            for at in range(offsets[flow], offsets[flow + 1]):
+                marks[at] = ORIGINAL if marks[at] == ALIKE else marks[at]
+
+
+@compiled
+def _is_stream(bursts: Column, rows: Column, server: int) -> bool:
+    """Whether both sides send, but not as question and answer: one sends far more, or they keep a quick beat."""
+    asked = answers = on_beat = 0
+    last = pause = 0
+    for row in rows:
+        if bursts[row]["kind"] & SIDE == server:
+            answers += 1
+            continue
+        now = bursts[row]["time"] - last
+        on_beat += asked > 1 and 2 * MILLISECOND < now < STREAM_GAP and 4 * abs(now - pause) < pause
+        asked, last, pause = asked + 1, bursts[row]["time"], now
+    lopsided = max(asked, answers) > 2 * min(asked, answers) + 10
+    return min(asked, answers) > 2 and (lopsided or (asked > 50 and 2 * on_beat > asked))
+
+
+@compiled
+def _stream_calls(bursts: Column, rows: Column, server: int, time: Column, end: Column, count: int) -> int:
+    """A call starts when the client speaks after both sides were quiet, and ends when the server last sent data."""
+    first, busy, unanswered = count, 0, False
+    for row in rows:
+        burst = bursts[row]
+        start, stop = burst["time"], burst["time"] + burst["duration"]
+        if burst["size"] <= LARGEST_ACKNOWLEDGMENT:
+            continue
+        if burst["kind"] & SIDE != server:
+            if count == first or start - busy > STREAM_GAP:
+                time[count] = end[count] = start
+                count, unanswered = count + 1, True
+        elif count > first and start - end[count - 1] <= (REPLY_WAIT if unanswered else 10 * STREAM_GAP):
+            end[count - 1], unanswered = max(end[count - 1], stop), False
+        busy = max(busy, stop)
+    return count
+
+
+@compiled
+def _exchange_calls(
+    bursts: Column, rows: Column, server: int, tagged: bool, tags: Column, time: Column, end: Column, count: int
+) -> int:
+    """Each datagram to the server is a call. A reply ends the latest call that waits for one, with its tag if any.
+
+    `tags` is room for the tags of the last `LOOK_BACK` calls.
+    """
+    first, opened = count, False
+    for row in rows:
+        burst = bursts[row]
+        now, asks = burst["time"], burst["kind"] & SIDE != server
+        tag = burst["acknowledgment"] if tagged else 0
+        waiting = -1
+        if tag or not asks:
+            for call in range(count - 1, max(first, count - LOOK_BACK) - 1, -1):
+                if now - time[call] > 2 * REPLY_WAIT:
+                    break
+                if end[call] == time[call] and tags[call % LOOK_BACK] == tag:
+                    waiting = call
+                    break
+        if asks:
+            # A query that is asked again is no new call, nor is what follows an SCTP INIT.
+            if waiting < 0 and not (opened and now - time[count - 1] <= REPLY_WAIT):
+                time[count] = end[count] = now
+                tags[count % LOOK_BACK] = tag
+                count += 1
+            opened = burst["kind"] & OPENS != 0
+        elif waiting >= 0:
+            end[waiting] = now
+        elif count > first and not tag and now - end[count - 1] <= STREAM_GAP:
+            end[count - 1] = now
+    return count
+
+
+@compiled
+def find_calls(
+    bursts: Column,
+    order: Column,
+    offsets: Column,
+    flows: Column,
+    server: Column,
+    quic: Column,
+    tagged: Column,
+    tags: Column,
+    time: Column,
+    end: Column,
+    starts: Column,
+) -> None:
+    """Write the calls of `flows[k]` to `time` and `end` from `starts[k]` on, and set `starts[k + 1]`."""
+    for k in range(len(flows)):
+        flow = flows[k]
+        rows = order[offsets[flow] : offsets[flow + 1]]
+        if quic[flow] or (not tagged[flow] and _is_stream(bursts, rows, server[flow])):
+            starts[k + 1] = _stream_calls(bursts, rows, server[flow], time, end, starts[k])
+        else:
+            starts[k + 1] = _exchange_calls(bursts, rows, server[flow], tagged[flow], tags, time, end, starts[k])

@@ -1,0 +1,71 @@
+"""Applying `--exclude`, `--same-host` and `--host` to a trace."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ctnor_cli.errors import CtnorError
+from ctnor_cli.events.addresses import matching
+from ctnor_cli.events.arrays import Mask
+from ctnor_cli.events.settings import ChannelSettings
+from ctnor_cli.events.trace import Trace, arranged, combine_views
+
+
+def selected(trace: Trace, settings: ChannelSettings) -> Trace:
+    """`trace` without the excluded events, and with one address for each host."""
+    if settings.exclude:
+        excluded = np.any([_excluded(trace, spec) for spec in settings.exclude], axis=0)
+        trace = trace.only(trace.per_event(~excluded))
+    if not settings.same_host:
+        return trace
+    renamed = _renamed(trace.addresses, settings)
+    addresses, place = np.unique(np.array(renamed, object), return_inverse=True)
+    parts = [(np.unique(place[trace.view == at]), [spans], 0) for at, spans in enumerate(trace.views)]
+    views, view = combine_views(len(addresses), parts)
+    copies = {"time": trace.time.copy(), "end": trace.end.copy(), "seen": trace.seen.copy()}
+    return arranged(replace(trace, addresses=renamed, views=views, view=view[place], **copies))
+
+
+def chosen_hosts(trace: Trace, settings: ChannelSettings) -> Mask:
+    """Which addresses of a `selected` trace `--host` asks for. Any address of a host stands for it."""
+    chosen = np.full(len(trace.addresses), not settings.host)
+    for pattern in settings.host:
+        for spelling in {pattern, *_renamed((pattern,), settings)}:
+            chosen |= matching(trace.addresses, spelling)
+    return chosen
+
+
+def check_selection(trace: Trace, settings: ChannelSettings) -> list[str]:
+    """Warnings about options that match nothing. It is an error when no `--host` matches."""
+    if not len(trace):
+        return []
+    known = (*trace.addresses, *(group.split(",")[0].strip() for group in settings.same_host))
+    absent = [pattern for pattern in settings.host if not matching(known, pattern).any()]
+    if absent and len(absent) == len(settings.host):
+        busiest = np.argsort(-trace.involvement(), kind="stable")[:3]
+        raise CtnorError(
+            f"--host {', '.join(absent)} matches no address in the trace; "
+            f"the busiest are {', '.join(trace.addresses[at] for at in busiest)}"
+        )
+    unused = [f"--host {pattern}" for pattern in absent]
+    unused += [f"--exclude {spec}" for spec in settings.exclude if not _excluded(trace, spec).any()]
+    return [f"{option} matches nothing in the trace" for option in unused]
+
+
+def _excluded(trace: Trace, spec: str) -> Mask:
+    """The links of a service, of an address or network at either end, or of a server's service: `ADDRESS:SERVICE`."""
+    services = np.array([spec.lower() in (s.lower(), s.partition("/")[2]) for s in trace.services], bool)
+    links = services[trace.links[:, 2]] | matching(trace.addresses, spec)[trace.links[:, :2]].any(axis=1)
+    server, _, service = spec.rpartition(":")
+    if server and service in trace.services:
+        serves = matching(trace.addresses, server.strip("[]"))[trace.links[:, 1]]
+        links |= serves & (trace.links[:, 2] == trace.services.index(service))
+    return links
+
+
+def _renamed(addresses: tuple[str, ...], settings: ChannelSettings) -> tuple[str, ...]:
+    renamed = np.array(addresses, object)
+    for group in settings.same_host:
+        members = [part.strip() for part in group.split(",")]
+        renamed[np.any([matching(renamed.tolist(), member) for member in members], axis=0)] = members[0]
+    return tuple(renamed.tolist())
