@@ -25,6 +25,8 @@ class RunSettings:
     def __post_init__(self) -> None:
         if self.jobs is not None and self.jobs < 1:
             raise CtnorError(f"--jobs must be at least 1, not {self.jobs}")
+        if self.scheduler is not None and not self.scheduler.strip():
+            raise CtnorError("--scheduler needs an address such as tcp://10.0.0.2:8786")
 
     @property
     def cores(self) -> int:
@@ -68,4 +70,10 @@ class Threads:
 @contextmanager
 def open_pool(settings: RunSettings) -> Iterator[Pool]:
     """The pool that `settings` ask for."""
-    yield Threads(settings.cores, settings.progress)
+    if settings.scheduler is None:
+        yield Threads(settings.cores, settings.progress)
+        return
+    from ctnor_cli.cluster import open_cluster
+
+    with open_cluster(settings.scheduler, settings.progress) as cluster:
+        yield cluster

@@ -33,7 +33,7 @@ read_options = bundle(
     decoding_options,
 )
 
-channel_options = bundle(
+selection_options = bundle(
     click.option(
         "--host",
         multiple=True,
@@ -47,16 +47,20 @@ channel_options = bundle(
         help="Leave out an address, a network or a service: 10.0.0.9, 10.1.0.0/16, tcp/22 or 10.0.0.9:tcp/22. Repeats.",
     ),
     click.option(
+        "--same-host",
+        multiple=True,
+        metavar="IP,IP...",
+        help="Addresses or networks of one host, which goes by the first: 10.0.0.5,127.0.0.1,::1. Repeats.",
+    ),
+)
+
+channel_options = bundle(
+    selection_options,
+    click.option(
         "--by",
         type=click.Choice(POOLINGS),
         default="peer",
         show_default=True,
         help="One input for each client of a served port, or one for all of them.",
-    ),
-    click.option(
-        "--same-host",
-        multiple=True,
-        metavar="IP,IP...",
-        help="Addresses or networks of one host, which goes by the first: 10.0.0.5,127.0.0.1,::1. Repeats.",
     ),
 )

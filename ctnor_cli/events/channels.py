@@ -1,15 +1,16 @@
 """From a trace to each host's channels."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ctnor_cli.errors import log
 from ctnor_cli.events import spans as observed
 from ctnor_cli.events.addresses import is_machine
 from ctnor_cli.events.arrays import Integers, Mask, count_within, distinct, offsets_of, rows_of, sort_within
 from ctnor_cli.events.host import EVERY_REMOTE, REPLY, REQUEST, Channel, Host, Streams
-from ctnor_cli.events.selection import chosen_hosts, selected
+from ctnor_cli.events.selection import absent_hosts, chosen_hosts, selected
 from ctnor_cli.events.settings import ChannelSettings
 from ctnor_cli.events.trace import OUTPUT, REPLIED, SERVED, Trace
 
@@ -32,6 +33,8 @@ def hosts(trace: Trace, settings: ChannelSettings, *, testable: bool = True) -> 
 
     With `testable`, only those with an output and some input other than that output's own replies.
     """
+    if 0 < len(absent := absent_hosts(trace, settings)) < len(settings.host):
+        log.warning("--host %s matches no address in the trace", ", ".join(absent))
     trace = selected(trace, settings)
     outputs, served, replies = (_side(trace, bit) for bit in (OUTPUT, SERVED, REPLIED))
     calls, serves, hears = (_links_per_host(trace, side) for side in (outputs, served, replies))
@@ -110,13 +113,16 @@ def why_nothing(trace: Trace, settings: ChannelSettings) -> str:
         return (
             "There are no TCP, UDP or SCTP packets with usable times, and no events; `ctnor info` says what there is."
         )
+    if settings.host and len(absent_hosts(trace, settings)) == len(settings.host):
+        busiest = ", ".join(trace.addresses[at] for at in np.argsort(-trace.involvement(), kind="stable")[:3])
+        return f"--host {', '.join(settings.host)} matches no address in the trace; the busiest are {busiest}."
     if trace.one_direction:
         return "The capture holds one direction only, so no host is seen both receiving and sending; capture both."
     if not len(trace):
         return "There are no calls: no client opened a connection or sent any payload."
     if not len(selected(trace, settings)):
         return "--exclude leaves no events."
-    if settings.host and hosts(trace, ChannelSettings((), settings.exclude, settings.by, settings.same_host)):
+    if settings.host and hosts(trace, replace(settings, host=())):
         return "No host given with --host both receives and sends, but others do; `ctnor channels` lists them."
     reason = "No host both receives and sends: none has a call of its own and an input that could cause it."
     if seconds < TOO_SHORT_S:

@@ -4,11 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ctnor_cli.errors import CtnorError
 from ctnor_cli.events.addresses import matching
 from ctnor_cli.events.arrays import Mask
 from ctnor_cli.events.settings import ChannelSettings
-from ctnor_cli.events.trace import Trace, arranged, combine_views
+from ctnor_cli.events.trace import OUTPUT, REPLIED, SERVED, Trace, arranged, combine_views
 
 
 def selected(trace: Trace, settings: ChannelSettings) -> Trace:
@@ -26,6 +25,16 @@ def selected(trace: Trace, settings: ChannelSettings) -> Trace:
     return arranged(replace(trace, addresses=renamed, views=views, view=view[place], **copies))
 
 
+def narrowed(trace: Trace, settings: ChannelSettings) -> Trace:
+    """The `selected` trace, with each event counting only for the hosts that `--host` asks for."""
+    trace = selected(trace, settings)
+    if not settings.host:
+        return trace
+    client, server = chosen_hosts(trace, settings)[trace.links[:, :2]].T
+    seen = trace.seen & trace.per_event((client * (OUTPUT | REPLIED) + server * SERVED).astype(np.uint8))
+    return replace(trace, seen=seen).only(seen != 0)
+
+
 def chosen_hosts(trace: Trace, settings: ChannelSettings) -> Mask:
     """Which addresses of a `selected` trace `--host` asks for. Any address of a host stands for it."""
     chosen = np.full(len(trace.addresses), not settings.host)
@@ -35,21 +44,10 @@ def chosen_hosts(trace: Trace, settings: ChannelSettings) -> Mask:
     return chosen
 
 
-def check_selection(trace: Trace, settings: ChannelSettings) -> list[str]:
-    """Warnings about options that match nothing. It is an error when no `--host` matches."""
-    if not len(trace):
-        return []
-    known = (*trace.addresses, *(group.split(",")[0].strip() for group in settings.same_host))
-    absent = [pattern for pattern in settings.host if not matching(known, pattern).any()]
-    if absent and len(absent) == len(settings.host):
-        busiest = np.argsort(-trace.involvement(), kind="stable")[:3]
-        raise CtnorError(
-            f"--host {', '.join(absent)} matches no address in the trace; "
-            f"the busiest are {', '.join(trace.addresses[at] for at in busiest)}"
-        )
-    unused = [f"--host {pattern}" for pattern in absent]
-    unused += [f"--exclude {spec}" for spec in settings.exclude if not _excluded(trace, spec).any()]
-    return [f"{option} matches nothing in the trace" for option in unused]
+def absent_hosts(trace: Trace, settings: ChannelSettings) -> list[str]:
+    """The values of `--host` that match no address in the trace."""
+    known = (*trace.addresses, *_renamed(trace.addresses, settings))
+    return [pattern for pattern in settings.host if not matching(known, pattern).any()]
 
 
 def _excluded(trace: Trace, spec: str) -> Mask:

@@ -1,5 +1,6 @@
 """Settings for reading traces and for forming channels."""
 
+import ipaddress
 import re
 from dataclasses import dataclass
 
@@ -47,6 +48,10 @@ class ChannelSettings:
 
     def __post_init__(self) -> None:
         _check_choice("--by", self.by, POOLINGS)
+        members = [part.strip() for group in self.same_host for part in group.split(",")]
+        for option, patterns in {"--host": self.host, "--exclude": self.exclude, "--same-host": members}.items():
+            for pattern in patterns:
+                _check_pattern(option, pattern)
         for group in self.same_host:
             first, *others = (part.strip() for part in group.split(","))
             if not (first and others and all(others)) or "/" in first:
@@ -58,3 +63,13 @@ class ChannelSettings:
 def _check_choice(option: str, value: str, choices: tuple[str, ...]) -> None:
     if value not in choices:
         raise CtnorError(f"{option} must be {' or '.join(choices)}, not {value!r}")
+
+
+def _check_pattern(option: str, pattern: str) -> None:
+    """Any text can be a host or a service of an event table, so only a botched address is refused."""
+    if re.fullmatch(r"[0-9]+(\.[0-9*]*){2,}([/,].*)?|[0-9a-fA-F]*:[0-9a-fA-F:]*/[0-9]+", pattern):
+        try:
+            ipaddress.ip_network(pattern, strict=False)
+        except ValueError:
+            hint = f"; repeat {option} for several" if "," in pattern else " such as 10.0.0.5 or 10.0.0.0/24"
+            raise CtnorError(f"{option}: {pattern!r} is not an address or network{hint}") from None

@@ -1,0 +1,34 @@
+"""`ctnor events`: a trace's events, to keep or to look at."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import BinaryIO
+
+from ctnor_cli.errors import log
+from ctnor_cli.events.channels import why_nothing
+from ctnor_cli.events.load import load
+from ctnor_cli.events.rows import COLUMNS, rows_of_trace
+from ctnor_cli.events.selection import narrowed
+from ctnor_cli.events.trace import Trace
+from ctnor_cli.parallel import open_pool
+from ctnor_cli.report.data import csv_text
+from ctnor_cli.report.text import printable
+from ctnor_cli.workflows.settings import Settings, Source
+
+
+def events(sources: Sequence[Source], settings: Settings) -> Trace:
+    """The events of the chosen hosts, or of all."""
+    with open_pool(settings.run) as pool:
+        trace = load(sources, settings.read, pool)
+    kept = narrowed(trace, settings.channels)
+    if not len(kept):
+        log.warning("%s", why_nothing(trace, settings.channels))
+    return kept
+
+
+def write_csv(trace: Trace, file: BinaryIO, *, on_terminal: bool = False) -> None:
+    """An event table, streamed."""
+    field = lru_cache(maxsize=None)(lambda text: csv_text(printable(text) if on_terminal else text))
+    file.write(f"{','.join(COLUMNS)}\n".encode())
+    for time, *labels, end in rows_of_trace(trace):
+        file.write(f"{time},{','.join(map(field, labels))},{end}\n".encode(errors="backslashreplace"))
