@@ -1,5 +1,6 @@
 """What was wrong with a table's rows, and where."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -14,6 +15,7 @@ Lines = Sequence[int] | NDArray[np.int64]
 
 def quoted(cell: str) -> str:
     """A cell as it appears in a message."""
+    cell = re.sub("[\ud800-\udfff]", "?", cell)
     return repr(cell if len(cell) <= 60 else cell[:57] + "...")
 
 
@@ -50,7 +52,8 @@ class Account:
             self._remarks.append(what)
 
     def warnings(self) -> list[str]:
-        return [
+        doubts = [
             f"{what} (line {first})" if count == 1 else f"{what} ({count:,} rows, the first on line {first})"
             for what, (count, first) in self._doubts.items()
-        ] + self._remarks
+        ]
+        return [f"{self.name}: {warning}" for warning in doubts + self._remarks]

@@ -71,12 +71,11 @@ class Clock:
         raise group.error(0, _why_unreadable(shape))
 
     def _read_numbers(self, matches: dict[str, re.Match[str]], digits: NDArray[np.uint8], group: "_Group") -> None:
-        # Where both marks fit, the cell has no mark, or one mark that is followed by three digits.
         mark = max(matches, key=lambda mark: matches[mark]["fraction"] is not None)
         shape = Shape(matches[mark], digits)
-        if len(matches) == 1:
+        if len(matches) == 1 or (shape.text("fraction") and len(shape.text("whole")) > 3):
             self._note(mark, group)
-        elif shape.text("fraction"):
+        elif shape.text("fraction"):  # such as 1,234
             unsure = (shape.digits_of("whole")[:, 0] > 0) & (not shape.text("exponent"))
             self._note(mark, group, ~unsure)
             self._note(f"unsure {mark}", group, unsure)

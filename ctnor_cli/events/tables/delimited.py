@@ -8,6 +8,7 @@ from itertools import chain, islice
 
 from ctnor_cli.events.tables.account import Account
 from ctnor_cli.events.tables.header import BATCH_ROWS, UNITS, Header, Rows, plain, read_header, require_columns
+from ctnor_cli.events.tables.labels import DIRECTIONS
 
 HEADER_WITHIN = 100  # lines
 _SEPARATORS = ",\t;| "
@@ -62,7 +63,7 @@ def _header_in(row: list[str], line: int, current: Header, account: Account) -> 
         require_columns(header, line, account)
         return header
     words = {name: plain(row[at]) for name, at in current.positions.items() if at < len(row)}
-    if words.get("time") in UNITS and words.get("direction") not in ("in", "out"):
+    if words.get("time") in UNITS and words.get("direction") not in DIRECTIONS:
         return replace(current, units={name: UNITS[word] for name, word in words.items() if word in UNITS})
     return None
 
@@ -94,7 +95,7 @@ def delimited_rows(text: Iterator[str], account: Account) -> Iterator[Rows]:
                     width = len(_names(row)) if new.positions is not header.positions else width
                     header, time_at = new, new.positions["time"]
                     continue
-                if row[0].startswith("#"):
+                if _is_comment(row, header, line, account):
                     continue
                 row = _fitted(row, width, header, line, account)
             cells += row
@@ -106,6 +107,18 @@ def delimited_rows(text: Iterator[str], account: Account) -> Iterator[Rows]:
         cause = f"a cell is quoted wrongly or too long ({error}); a quote inside a quoted cell is written twice"
         raise account.error(consumed + 1, cause) from None
     yield _batch(header, cells, lines)
+
+
+def _is_comment(row: list[str], header: Header, line: int, account: Account) -> bool:
+    """A row with a direction is more than a comment: its first cell may be a name or an error such as `#REF!`."""
+    if not row[0].startswith("#"):
+        return False
+    at = header.positions.get("direction", len(row))
+    if at >= len(row) or plain(row[at]) not in DIRECTIONS:
+        return True
+    if commented := 0 in (at, header.positions["time"]):
+        account.skip("starts with #", [line])
+    return commented
 
 
 def _fitted(row: list[str], width: int, header: Header, line: int, account: Account) -> list[str]:

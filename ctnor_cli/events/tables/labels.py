@@ -12,10 +12,9 @@ from ctnor_cli.events.tables.account import Account, quoted
 from ctnor_cli.events.tables.header import plain
 
 EMPTY = -1
-_INCOMING = {
+DIRECTIONS = {  # to whether the event is incoming
     **dict.fromkeys(("in", "incoming", "inbound", "input", "ingress"), 1),
     **dict.fromkeys(("out", "outgoing", "outbound", "output", "egress"), 0),
-    "": EMPTY,
 }
 _REPLY = {"": 0, "request": 0, "reply": 1, "response": 1}
 _PORT_SERVICE = re.compile(r"(tcp|udp|sctp)/0*(\d+)", re.ASCII | re.IGNORECASE)
@@ -41,9 +40,9 @@ class Coder:
 
 
 def direction_code(cell: str) -> int:
-    if (word := plain(cell)) not in _INCOMING:
+    if (word := plain(cell)) not in DIRECTIONS and cell.strip() not in ("", "-"):
         raise ValueError("is neither in nor out")
-    return _INCOMING[word]
+    return DIRECTIONS.get(word, EMPTY)
 
 
 def role_code(cell: str) -> int:

@@ -26,6 +26,7 @@ def times(*cells, name="time", date_order=None):
         "1709294400,25",
         "1,709,294,400.25",
         "1.709.294.400,25",
+        "1 709 294 400,250",
         "1\u00a0709\u202f294 400,25",
         "1.70929440025E+09",
         "\uff11709294400.25",
@@ -141,7 +142,7 @@ def test_date_order_is_held_against_the_cells():
 def test_missing_and_unset_times_are_counted():
     table = read(with_times("1709294400.25", "", "NaN", "0", "1709294401.25"))
     assert table.time.tolist() == [NOON + QUARTER, NOON + 5 * QUARTER]
-    assert table.warnings == [
+    assert [warning.partition("events.txt: ")[2] for warning in table.warnings] == [
         "skipped: no time (2 rows, the first on line 3)",
         "skipped: a time decades before the others (line 5)",
     ]

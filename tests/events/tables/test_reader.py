@@ -80,6 +80,10 @@ def test_optional_columns_have_defaults():
     ]
 
 
+def test_a_name_may_start_like_a_comment():
+    assert read("service,direction,time\n#general,in,-0.5\n").services == ("#general",)
+
+
 def test_a_header_alone_is_an_empty_table():
     assert read(HEADER).rows == 0
 
@@ -96,6 +100,7 @@ def test_json_has_no_formula_protection_to_undo():
 @pytest.mark.parametrize(
     ("content", "kept", "warning"),
     [
+        (CSV + "#DIV/0!,in,café,10.0.0.1,,,\n", 2, "skipped: starts with # (line 4)"),
         (CSV + "Total,,,,,,\n", 2, "skipped: no direction (line 4)"),
         (CSV + "1709294401.5,in,,other\n", 2, "skipped: no service (line 4)"),
         (CSV + "1709294401.5,in,café,10.0.0.1\n", 3, "fewer cells than the header"),
@@ -131,7 +136,7 @@ def test_a_cut_compressed_file_loses_only_its_broken_row():
         ("Title\ntime,service\n1,web\n", "line 2 has no column direction"),
         ('{"time": 1, "service": "web"}\n', "line 1 has no column direction"),
         ("time,Time,direction,service\n", "'time' and 'Time' could each be the time"),
-        (CSV.encode("cp1252"), "line 2: the service 'caf\\udce9' is not UTF-8"),
+        (CSV.encode("cp1252"), "line 2: the service 'caf?' is not UTF-8"),
         (CSV.replace(",out,", ",up,"), "line 3: the direction 'up' is neither in nor out"),
         (CSV.replace("reply", "admin"), "line 3: the role 'admin'"),
         ("direction,service,time\nin,web,1,5\n", "line 2: 4 cells under a header of 3"),
