@@ -19,10 +19,6 @@ class BrokenStream(Exception):
     """The compressed data cannot be read to its end. The message completes "the compressed data ..."."""
 
 
-def _some(stream: Stream) -> bytes:
-    return stream.read(_INPUT) or _exactly(stream, 1)
-
-
 def _exactly(stream: Stream, size: int) -> bytes:
     data = stream.read(size)
     if len(data) < size:
@@ -37,23 +33,27 @@ def _attempt(step: Callable[..., Any], *arguments: Any) -> Any:
         raise BrokenStream(f"is damaged ({error})") from None
 
 
+def _step(member: Any, pending: bytes) -> bytes:
+    """A piece of output. When the input has ended, a decompressor may still hold some."""
+    data = _attempt(member.decompress, pending, _OUTPUT)
+    if not (pending or data or member.eof):
+        raise BrokenStream("is cut off")
+    return data
+
+
 def _gzip(stream: Stream) -> Iterator[bytes]:
     import zlib
 
-    member, data = zlib.decompressobj(16 + zlib.MAX_WBITS), b"?"
+    member = zlib.decompressobj(16 + zlib.MAX_WBITS)
     while not member.eof:
-        # At the end of the input zlib may still hold output, so ask once more before calling it cut off.
-        pending = member.unconsumed_tail or (stream.read(_INPUT) if data else _some(stream))
-        yield (data := _attempt(member.decompress, pending, _OUTPUT))
+        yield _step(member, member.unconsumed_tail or stream.read(_INPUT))
     stream.unread(member.unused_data)
 
 
 def _drain(member: Any, stream: Stream) -> Iterator[bytes]:
     """The output of a decompressor that has the interface of `bz2.BZ2Decompressor`."""
-    data = b"?"
     while not member.eof:
-        pending = (stream.read(_INPUT) if data else _some(stream)) if member.needs_input or not data else b""
-        yield (data := _attempt(member.decompress, pending, _OUTPUT))
+        yield _step(member, stream.read(_INPUT)) if member.needs_input else _attempt(member.decompress, b"", _OUTPUT)
     stream.unread(member.unused_data or b"")
 
 

@@ -56,6 +56,8 @@ class Window:
             raise CutOff(f"is cut off in the middle of {what}")
 
     def damaged(self, cause: str) -> CtnorError:
+        if self.source.problem:
+            cause += f", and {self.source.problem}"
         return CtnorError(f"{self.source.name}: cannot read past byte {self._dropped + self.at:,}: {cause}")
 
     def zeros(self) -> Exception:

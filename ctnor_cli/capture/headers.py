@@ -3,12 +3,11 @@
 It is one file because compiled functions can call only their own file's. Frame bytes are read through `_u8` alone,
 which gives 0 past the end, so no step needs a check of its own: one that ends past the end was cut off.
 """
-# ruff: noqa: SIM109
-# Numba turns `in` on a tuple into a loop, which is slower to compile and to run than a chain of comparisons.
 
 from typing import Any
 
 import numpy as np
+from numba.extending import register_jitable
 
 from ctnor_cli.capture import layers as L
 from ctnor_cli.capture.frames import END, NO_TIME, START, TIME, WIRE_END, Bytes, Table
@@ -18,28 +17,31 @@ from ctnor_cli.jit import compiled
 _DNS_PORT = 53
 _DIGESTED = 24  # bytes; few enough to be there in every copy of a packet, at a snap length of 96
 
+# Compiled as part of `decode`, without reference counting: that would take half its time, and no step allocates.
+_step = register_jitable(_nrt=False, error_model="numpy")
 
-@compiled
+
+@_step
 def _u8(data: Bytes, at: int, end: int) -> Any:
     return np.int64(data[np.uint64(at)]) if at < end else 0
 
 
-@compiled
+@_step
 def _u16(data: Bytes, at: int, end: int) -> int:
     return _u8(data, at, end) << 8 | _u8(data, at + 1, end)
 
 
-@compiled
+@_step
 def _u32(data: Bytes, at: int, end: int) -> int:
     return _u16(data, at, end) << 16 | _u16(data, at + 2, end)
 
 
-@compiled
+@_step
 def _u64(data: Bytes, at: int, end: int) -> int:
     return _u32(data, at, end) << 32 | _u32(data, at + 4, end)
 
 
-@compiled
+@_step
 def _link(data: Bytes, layer: int, at: int, end: int) -> tuple[int, int]:
     """The layer behind a header that sits below IP, and the header's size. The size is -1 if nothing follows."""
     first, second = _u16(data, at, end), _u16(data, at + 2, end)
@@ -53,6 +55,8 @@ def _link(data: Bytes, layer: int, at: int, end: int) -> tuple[int, int]:
             return L.IPV4, 4
         return L.NOT_IP if nibble == 1 else L.ETHERNET, 8 if nibble == 0 else 4
     if layer == L.LOOPBACK:  # An address family, whose number for IPv6 and byte order depend on the system.
+        if first == 0xFF03 or second == L.IPV4 or second == L.IPV6:  # Some drivers put PPP or an EtherType here.
+            return (L.PPP, 0) if first == 0xFF03 else (second, 4)
         family = first | second
         family = family >> 8 if family & 0xFF == 0 else family
         ipv6 = family == 10 or family == 23 or family == 24 or family == 28 or family == 30
@@ -95,7 +99,7 @@ def _link(data: Bytes, layer: int, at: int, end: int) -> tuple[int, int]:
     return layer, -1
 
 
-@compiled
+@_step
 def _above_ip(data: Bytes, layer: int, at: int, end: int, tunnels: bool) -> tuple[int, int]:
     """As `_link`, for the extension headers of RFC 8200 and for tunnels that are IP protocols."""
     following = L.IP_PROTOCOL + _u8(data, at, end)
@@ -121,14 +125,15 @@ def _above_ip(data: Bytes, layer: int, at: int, end: int, tunnels: bool) -> tupl
     return (L.MPLS, 0) if layer == L.MPLS_IN_IP else (layer, -1)
 
 
-@compiled
+@_step
 def _udp_tunnel(data: Bytes, at: int, end: int) -> tuple[int, int]:
     """As `_link`, for the UDP header at `at` together with a tunnel's. Both port and header must fit the tunnel."""
     source, port, word = _u16(data, at, end), _u16(data, at + 2, end), _u32(data, at + 8, end)
     flags = word >> 24
-    if source < 1024:  # a reply to a client that drew a tunnel's port by chance
+    # This may be a reply to a client that drew a tunnel's port by chance, so only an unmistakable header will do.
+    if source < 1024 and word != 0x08000000 and word & 0xFFFF != L.ETHERNET:
         return L.UDP_HEADER, -1
-    if (port == 4789 or port == 8472) and flags & 0x7F == 0x08:  # VXLAN, RFC 7348; 8472 is Linux's default
+    if (port == 4789 or port == 8472) and flags & 0x08:  # VXLAN, RFC 7348; 8472 is Linux's default
         return L.ETHERNET, 16
     if port == 4790 and flags & 0xFC == 0x0C and 1 <= word & 0xFF <= 4:  # VXLAN-GPE
         return L.NSH if word & 0xFF == 4 else L.ETHERNET if word & 0xFF == 3 else L.IPV4, 16
@@ -158,7 +163,7 @@ def _udp_tunnel(data: Bytes, at: int, end: int) -> tuple[int, int]:
     return (L.GRE, 8) if port == 4754 and word & 0x4FFF0000 == 0 and inner > L.MAX_LENGTH else (L.UDP_HEADER, -1)
 
 
-@compiled
+@_step
 def _digest(data: Bytes, at: int, end: int) -> int:
     """FNV-1a of the bytes from a checksum on. The checksum alone will not do, since offloading leaves it unset."""
     digest = 0x811C9DC5
@@ -167,7 +172,7 @@ def _digest(data: Bytes, at: int, end: int) -> int:
     return digest
 
 
-@compiled
+@_step
 def _sctp_chunks(data: Bytes, at: int, end: int, wire_end: int) -> tuple[int, int]:
     """Flags that mark the handshake, and the bytes of user data, from the chunks at `at` (RFC 9260, 3.2)."""
     flags = payload = 0
@@ -181,6 +186,72 @@ def _sctp_chunks(data: Bytes, at: int, end: int, wire_end: int) -> tuple[int, in
     if at + 4 > end:  # Chunks past the snap length are taken for data, which is what follows control chunks.
         payload += max(wire_end - at - 16, 0)
     return flags, payload
+
+
+@_step
+def _ip(data: Bytes, at: int, end: int) -> tuple[int, int, int]:
+    """As `_link` for either version of IP (RFC 791, RFC 8200), with the packet's length, or 0 if none is given."""
+    version, words = _u8(data, at, end) >> 4, _u8(data, at, end) & 15
+    if version == 4 and words >= 5:
+        later = _u16(data, at + 6, end) & 0x1FFF
+        return L.LATER_FRAGMENT if later else L.IP_PROTOCOL + _u8(data, at + 9, end), 4 * words, _u16(data, at + 2, end)
+    if version == 6:
+        length = _u16(data, at + 4, end)
+        return L.IP_PROTOCOL + _u8(data, at + 6, end), 40, 40 + length if length else 0
+    return L.MALFORMED, 1, 0
+
+
+@_step
+def _walk(data: Bytes, layer: int, at: int, end: int, wire_end: int, tunnels: bool) -> tuple[int, ...]:
+    """Follow the headers as far as they go.
+
+    Gives the last layer and its place, the captured and the true end of the innermost IP packet, where that starts
+    (-1 if there is none), and the transport layer that it holds (0 if none).
+    """
+    ip, depth, transport = -1, 0, 0
+    for _ in range(L.MAX_HEADERS):
+        if layer == L.ETHERNET:
+            layer, size = _u16(data, at + 12, end), 14
+        elif layer == L.COOKED:
+            layer, size = _u16(data, at + 14, end), 16
+        elif layer == L.COOKED_2:
+            layer, size = _u16(data, at, end), 20
+        elif layer == L.IPV4 or layer == L.IPV6:  # Either stands for both, since the version is in the header.
+            layer, size, length = _ip(data, at, end)
+            if layer != L.MALFORMED:
+                ip, depth, transport = at, depth + 1, 0
+            if length:  # Segmentation offload and jumbograms give none, and then the frame's length holds.
+                end, wire_end = min(end, at + length), at + length
+            if depth > 1 + L.MAX_TUNNELS:
+                layer = L.TOO_DEEP
+        elif layer == L.TCP_HEADER or layer == L.UDP_HEADER or layer == L.SCTP_HEADER:
+            transport, size = layer if at < end else 0, -1
+            if tunnels and layer == L.UDP_HEADER:
+                layer, size = _udp_tunnel(data, at, end)
+        elif L.IP_PROTOCOL <= layer < L.COOKED:
+            layer, size = _above_ip(data, layer, at, end, tunnels)
+        else:
+            layer, size = _link(data, layer, at, end)
+        at += max(size, 0)
+        if size < 0 or at > end:
+            break
+    else:
+        layer = L.TOO_DEEP
+    return layer, at, end, wire_end, ip, transport
+
+
+@_step
+def _transport(data: Bytes, layer: int, at: int, end: int, wire_end: int) -> tuple[int, int, int, int]:
+    """The flags, sequence, acknowledgment and payload of `Packets`. The payload is negative if the header is absurd."""
+    if layer == L.TCP_HEADER:  # RFC 9293
+        size = 4 * (_u8(data, at + 12, end) >> 4)
+        payload = wire_end - at - size if size >= 20 else -1
+        return _u8(data, at + 13, end), _u32(data, at + 4, end), _u32(data, at + 8, end), payload
+    if layer == L.UDP_HEADER:  # RFC 768. Its own length covers the later fragments too.
+        length = _u16(data, at + 4, end) if at + 6 <= end else 0
+        return 0, _digest(data, at + 6, end), 0, (length if length else wire_end - at) - 8
+    flags, payload = _sctp_chunks(data, at + 12, end, wire_end)
+    return flags, _digest(data, at + 8, end), 0, payload
 
 
 @compiled
@@ -204,72 +275,22 @@ def decode(
     """
     packets = messages = 0
     for row in range(len(table)):
-        layer, at, end, wire_end = first_layers[row], table[row, START], table[row, END], table[row, WIRE_END]
-        ip = depth = transport = 0
-        for _ in range(L.MAX_HEADERS):
-            if layer == L.ETHERNET:
-                layer, size = _u16(data, at + 12, end), 14
-            elif layer == L.COOKED:
-                layer, size = _u16(data, at + 14, end), 16
-            elif layer == L.COOKED_2:
-                layer, size = _u16(data, at, end), 20
-            elif layer == L.IPV4 or layer == L.IPV6:  # Either stands for both, since the version is in the header.
-                version, size, length = _u8(data, at, end) >> 4, 1, 0
-                if version == 4:  # RFC 791
-                    size, length = 4 * (_u8(data, at, end) & 15), _u16(data, at + 2, end)
-                    later = _u16(data, at + 6, end) & 0x1FFF
-                    layer = L.LATER_FRAGMENT if later else L.IP_PROTOCOL + _u8(data, at + 9, end)
-                elif version == 6:  # RFC 8200
-                    size, length = 40, _u16(data, at + 4, end)
-                    layer, length = L.IP_PROTOCOL + _u8(data, at + 6, end), length + 40 if length else 0
-                if version == 4 or version == 6:
-                    ip, depth, transport = at, depth + 1, 0
-                if length:  # Segmentation offload and jumbograms leave it 0, and the frame's length holds.
-                    wire_end = at + length
-                    end = min(end, wire_end)
-                if size < 20:
-                    layer = L.MALFORMED
-                elif depth > 1 + L.MAX_TUNNELS:
-                    layer = L.TOO_DEEP
-            elif layer == L.TCP_HEADER or layer == L.SCTP_HEADER:
-                transport, size = layer if at < end else 0, -1
-            elif layer == L.UDP_HEADER:
-                transport, size = layer if at < end else 0, -1
-                if tunnels:
-                    layer, size = _udp_tunnel(data, at, end)
-            elif L.IP_PROTOCOL <= layer < L.COOKED:
-                layer, size = _above_ip(data, layer, at, end, tunnels)
-            else:
-                layer, size = _link(data, layer, at, end)
-            at += max(size, 0)
-            if size < 0 or at > end:
-                break
-        else:
-            layer = L.TOO_DEEP
-        seen[L.IPV4] += depth > 0
+        layer, at, end, wire_end, ip, transport = _walk(
+            data, first_layers[row], table[row, START], table[row, END], table[row, WIRE_END], tunnels
+        )
+        seen[L.IPV4] += ip >= 0
         seen[transport] += 1
-
         needed = 14 if layer == L.TCP_HEADER else 4 if layer == L.UDP_HEADER or layer == L.SCTP_HEADER else 0
         if at + needed > end:
-            skipped[L.SNAPPED if at + needed <= wire_end and end < table[row, WIRE_END] else L.MALFORMED] += 1
+            skipped[L.SNAPPED if at + needed <= wire_end else L.MALFORMED] += 1
             continue
         if needed == 0:
             skipped[layer] += 1
             continue
-        flags = acknowledgment = 0
-        if layer == L.TCP_HEADER:  # RFC 9293
-            size, flags = 4 * (_u8(data, at + 12, end) >> 4), _u8(data, at + 13, end)
-            sequence, acknowledgment = _u32(data, at + 4, end), _u32(data, at + 8, end)
-            payload = wire_end - at - size if size >= 20 else -1
-        elif layer == L.UDP_HEADER:  # RFC 768. Its own length covers the later fragments too.
-            length = _u16(data, at + 4, end) if at + 6 <= end else 0
-            sequence, payload = _digest(data, at + 6, end), (length if length else wire_end - at) - 8
-            if _u16(data, at, end) == _DNS_PORT:
-                answers[messages, 0], answers[messages, 1] = at + 8, end
-                messages += 1
-        else:
-            sequence = _digest(data, at + 8, end)
-            flags, payload = _sctp_chunks(data, at + 12, end, wire_end)
+        if layer == L.UDP_HEADER and _u16(data, at, end) == _DNS_PORT:
+            answers[messages, 0], answers[messages, 1] = at + 8, end
+            messages += 1
+        flags, sequence, acknowledgment, payload = _transport(data, layer, at, end, wire_end)
         time = table[row, TIME]
         if payload < 0 or time < 0:
             skipped[L.MALFORMED if payload < 0 else L.UNTIMED if time == NO_TIME else L.MISTIMED] += 1

@@ -38,7 +38,8 @@ def read_packets(source: Source, tally: Tally, *, tunnels: bool = True) -> Itera
     """
     window, names, links = Window(source), Names(), Counter[int]()
     seen, skipped = np.zeros(L.LAYERS, np.int64), np.zeros(L.LAYERS, np.int64)
-    narrow, answers = np.empty((8, MAX_ROWS + 16), np.uint32), np.empty((MAX_ROWS, 3), np.int64)
+    # Rows whose length is a power of two would compete for the same lines of the processor's cache.
+    narrow, answers = np.empty((8, MAX_ROWS + 16), np.uint32), np.empty((MAX_ROWS, 2), np.int64)
     problem = None
     try:
         for table in _tables(window, names):
@@ -115,6 +116,8 @@ def _account(tally: Tally, links: Counter[int], seen: Table, skipped: Table) -> 
         tally.link_types[link_type(number).name] += count
     unknown = [str(number) for number in sorted(links) if number not in LINK_TYPES]
     causes = {L.UNKNOWN_LINK: f"a link type that ctnor cannot read ({', '.join(unknown[:10]) or 'wrapped in another'})"}
+    if skipped[L.MALFORMED] * 100 > links.total():  # Any network has a few; many mean a mislabelled capture.
+        causes[L.MALFORMED] = L.reason(L.MALFORMED)
     return [
         f"skipped {_frames(int(skipped[layer]))} with {cause}"
         for layer, cause in (causes | _WARNINGS).items()

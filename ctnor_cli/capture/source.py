@@ -1,9 +1,11 @@
 """A file or a pipe as plain bytes that can be looked at before they are read."""
 
 import os
+import select
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any
 
 from ctnor_cli.capture.compression import MAGIC_SIZE, BrokenStream, decompress, is_compressed
@@ -18,7 +20,7 @@ class Source:
     `cut` becomes true when compressed data stops short or is damaged, and `problem` then says which.
     """
 
-    def __init__(self, name: str, readinto: Callable[[memoryview], int | None]) -> None:
+    def __init__(self, name: str, readinto: Callable[[memoryview], int]) -> None:
         self.name = name
         self.problem: str | None = None
         self._readinto = readinto
@@ -35,7 +37,7 @@ class Source:
         view[:filled], self._ahead = self._ahead[:filled], self._ahead[filled:]
         try:
             while filled < len(view) and not self._ended:
-                count = self._readinto(view[filled:]) or 0
+                count = self._readinto(view[filled:])
                 filled, self._ended = filled + count, count == 0
         except OSError as error:
             raise CtnorError(f"{self.name}: cannot read: {error.strerror or error}") from None
@@ -75,6 +77,13 @@ class _Decompressed(Source):
         return count
 
 
+def _read_waiting(file: Any, view: memoryview) -> int:
+    """A pipe that its other user made non-blocking gives None while it is idle, which is not its end."""
+    while (count := file.readinto(view)) is None:
+        select.select([file], [], [])
+    return count
+
+
 def _uncompressed(source: Source) -> Source:
     for _ in range(MAX_COMPRESSIONS + 1):
         head = source.peek(MAGIC_SIZE)
@@ -101,4 +110,4 @@ def open_source(source: str | os.PathLike[str]) -> Iterator[Source]:
                 file = stack.enter_context(open(name, "rb"))
             except (OSError, ValueError) as error:
                 raise CtnorError(f"{name}: cannot read: {getattr(error, 'strerror', None) or error}") from None
-        yield _uncompressed(Source(name, file.readinto))
+        yield _uncompressed(Source(name, partial(_read_waiting, file)))
