@@ -1,0 +1,110 @@
+"""Testing every input of a host against every output."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ctnor_cli.events.host import Host
+from ctnor_cli.inference.baselines import Baseline
+from ctnor_cli.inference.estimates import estimate, mostly_unexplained, tidied
+from ctnor_cli.inference.evidence import details
+from ctnor_cli.inference.findings import LINK, OutputFindings
+from ctnor_cli.inference.fitting import OutputFit, fit_output
+from ctnor_cli.inference.likelihood_ratio import bounds, without
+from ctnor_cli.inference.nulls import chi_bar_squared, positive_share
+from ctnor_cli.inference.plan import Plan, make_plan
+from ctnor_cli.inference.rivals import find_rivals
+from ctnor_cli.inference.settings import ModelSettings
+from ctnor_cli.inference.stage import ROUNDS, Stage, Target, grid_for
+from ctnor_cli.model.background import AUTOCORRELATION
+from ctnor_cli.parallel import Threads
+
+CONVINCING = 0.05  # the p-value above which a pair's own bins are taken to hold chance alone
+
+
+@dataclass(frozen=True)
+class Task:
+    """What to compute for each host."""
+
+    model: ModelSettings
+    bound: bool = False
+    details: bool = False
+    threads: Threads = Threads()  # noqa: RUF009
+
+
+def analyse_host(task: Task, host: Host) -> list[OutputFindings]:
+    """The findings of each round, in order. An output can appear in two."""
+    grid, pending = grid_for(task.model, host), list(range(len(host.outputs.channels)))
+    findings: list[OutputFindings] = []
+    for roles, tested in ROUNDS[task.model.inputs]:
+        stage = Stage(host, task.model, grid, roles, tested, AUTOCORRELATION)
+        if task.model.method == "ctnor":
+            found = [item for outputs in by_service(host, pending) for item in _analyse_service(task, stage, outputs)]
+        else:
+            found = list(map(Baseline(stage).analyse, pending))
+        findings += found
+        pending = sorted(item.output for item in found if item.unexplained)
+    return findings
+
+
+def by_service(host: Host, outputs: Iterable[int]) -> list[list[int]]:
+    groups = defaultdict(list)
+    for output in outputs:
+        groups[host.outputs.channels[output].service].append(output)
+    return list(groups.values())
+
+
+def _analyse_service(task: Task, stage: Stage, outputs: list[int]) -> list[OutputFindings]:
+    targets = [stage.target(output) for output in outputs]
+    plan = make_plan(stage, targets)
+    found = task.threads.map(partial(_analyse_output, task, stage, plan), targets, "outputs")
+    links = np.concatenate([item.links for item in found])
+    links["p_value"] = chi_bar_squared(links["statistic"], links["freedom"], links["extra_freedom"])
+    if not plan.own_shape.any():
+        plain = (links["freedom"] == 1) & (links["extra_freedom"] == 0) & (links["p_value"] < 1)
+        links["p_value"][plain] *= 2 * positive_share(links["statistic"], sum(item.hypotheses for item in found))
+    parts = np.split(links, np.cumsum([len(item.links) for item in found])[:-1])
+    for item, part in zip(found, parts, strict=True):
+        if thin := [channel for channel, rivalry in item.rivals.items() if rivalry.thin]:
+            part["p_value"][np.isin(part["channel"], thin)] = 1
+    return [replace(item, links=part) for item, part in zip(found, parts, strict=True)]
+
+
+def _analyse_output(task: Task, stage: Stage, plan: Plan, target: Target) -> OutputFindings:
+    fit = fit_output(stage, plan, target)
+    links, tested = np.zeros(len(fit.channels), LINK), stage.tested[fit.channels]
+    links["output"], links["channel"], links["freedom"] = target.number, fit.channels, fit.layouts.widths(fit.channels)
+    for channel, freedom in plan.extra_freedom.get(target.number, {}).items():
+        links["extra_freedom"][fit.channels == channel] = freedom
+    converged, rivals = fit.solution.converged and (plan.learnt is None or plan.learnt.converged), {}
+    if task.bound:
+        links["statistic"] = bounds(fit, fit.block, len(links) + 1)[:-1]
+    else:
+        active = np.flatnonzero(tested & (fit.by_input(fit.solution.weights) > 0))
+        refits = {channel: without(fit, channel) for channel in fit.channels[active].tolist()}
+        links["statistic"][active] = [refit.statistic for refit in refits.values()]
+        converged = converged and all(refit.converged for refit in refits.values())
+        rivals = find_rivals(fit, refits)
+    solution = tidied(fit, _convincing(fit, links)) if links["freedom"].max(initial=0) > 1 else fit.solution
+    estimates = estimate(fit, solution)
+    links["weight"], links["caused"], links["delay_median"] = estimates.weight, estimates.caused, estimates.delay_median
+    return OutputFindings(
+        output=target.number,
+        links=links[tested],
+        hypotheses=stage.hypotheses(target.number),
+        leak=estimates.leak,
+        unexplained=mostly_unexplained(fit, solution),
+        converged=converged,
+        rivals=rivals,
+        details=details(fit, plan, solution) if task.details else {},
+    )
+
+
+def _convincing(fit: OutputFit, links: np.ndarray) -> np.ndarray:
+    """The inputs whose weights are worth keeping: those with evidence, alone or in numbers that chance cannot give."""
+    caused = fit.by_input(fit.solution.weights)
+    alone = chi_bar_squared(links["statistic"], links["freedom"]) < CONVINCING
+    return alone | (caused > 0.2 * fit.design.events) | ~fit.stage.tested[fit.channels]

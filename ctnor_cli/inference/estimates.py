@@ -1,0 +1,72 @@
+"""What a report says of each input of an output: its weight, the events that it caused, and their delay."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ctnor_cli.inference.fitting import OutputFit
+from ctnor_cli.inference.likelihood_ratio import bounds
+from ctnor_cli.model.arrays import Floats, Mask
+from ctnor_cli.model.attribution import family_sizes, weighted_medians
+from ctnor_cli.model.design import DRIFT, LEAK, RHYTHM
+from ctnor_cli.model.solver import Solution, solve
+
+NOISE = 5.0  # the statistic below which a bin of a pair's own is taken for chance
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """Arrays by place in the fit's `channels`. Events that follow in a burst count with the event that began it."""
+
+    caused: Floats
+    weight: Floats
+    delay_median: Floats
+    leak: float
+
+
+def tidied(fit: OutputFit, convincing: Mask) -> Solution:
+    """The solution without those of the inputs' own bins that hold only chance coincidences.
+
+    Weights cannot be negative, so every needless bin adds to `caused`, and the wide ones pull the median far out.
+    `convincing` marks the inputs that keep their best bin in any case.
+    """
+    design = fit.design
+    own = np.append(np.bincount(fit.block)[:-1] > 1, False)[fit.block]
+    if not own.any():
+        return fit.solution
+    strength = bounds(fit, np.arange(len(own)), len(own))
+    # Strong neighbours vouch for a bin: a broad delay on a busy host is weak in every one of its bins.
+    same = design.owner[1:] == design.owner[:-1]
+    nearby = np.maximum(np.append(strength[1:] * same, 0), np.append(0, strength[:-1] * same))
+    best = np.zeros(len(fit.channels) + 1)
+    np.maximum.at(best, fit.block, strength)
+    keep = (strength > NOISE) | (nearby > 4 * NOISE) | (strength >= 0.25 * best[fit.block])
+    return solve(design, fit.solution.weights, ~own | (keep & np.append(convincing, True)[fit.block]))
+
+
+def mostly_unexplained(fit: OutputFit, solution: Solution) -> bool:
+    """Whether the leak and drift, which name no cause, begin more of the events than the inputs and a rhythm do."""
+    owner, weights = fit.design.owner, solution.weights
+    return bool(weights[(owner == LEAK) | (owner == DRIFT)].sum() > weights[(owner >= 0) | (owner == RHYTHM)].sum())
+
+
+def estimate(fit: OutputFit, solution: Solution) -> Estimates:
+    inputs, grid, count = fit.stage.inputs, fit.stage.grid, len(fit.channels)
+    sizes = family_sizes(fit.target.events, fit.design, solution)
+    entries, responsibility = fit.attributed(solution)
+    channel = fit.pairs.channel[entries]
+    place = np.searchsorted(fit.channels, channel)
+    events = responsibility * sizes[fit.pairs.row[entries]]
+    # Inputs near the end of a span had less than their whole window in which to show an effect.
+    k = fit.pairs.cell[entries] % grid.bins
+    watched = (inputs.exposure[channel, 0, k] + inputs.exposure[channel, 1, k]) / grid.widths[k]
+    telling = np.flatnonzero(responsibility > 1e-3)
+    leak = solution.weights[fit.design.owner == LEAK].sum() / inputs.seconds
+    return Estimates(
+        caused=np.bincount(place, events, count),
+        weight=np.bincount(place, events / np.maximum(watched, 0.1 * inputs.counts[channel]), count),
+        delay_median=weighted_medians(
+            place[telling], fit.pairs.delay[entries[telling]].astype(float), responsibility[telling], count
+        ),
+        leak=float(leak * (sizes / solution.intensity).sum()),
+    )

@@ -1,0 +1,37 @@
+"""What the dependency tests hand on: small enough to come back from another machine."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ctnor_cli.inference.rivals import Rivalry
+from ctnor_cli.model.arrays import Floats
+
+# One record for each tested pair. `freedom` is the number of weights that its test holds at zero.
+LINK = np.dtype(
+    [(name, np.int64) for name in ("output", "channel", "freedom")]
+    + [(name, float) for name in ("weight", "caused", "delay_median", "statistic", "extra_freedom", "p_value")]
+)
+
+
+@dataclass(frozen=True)
+class Detail:
+    """A pair's fitted delay, for reports that show it."""
+
+    delay: dict[str, Any]
+    by_bin: Floats  # the events that it caused directly, by bin of the grid
+
+
+@dataclass(frozen=True)
+class OutputFindings:
+    """One output in one round."""
+
+    output: int
+    links: np.ndarray
+    hypotheses: int
+    leak: float  # events
+    unexplained: bool  # Most of its events have no cause among the inputs, and keep no rhythm.
+    converged: bool = True
+    rivals: dict[int, Rivalry] = field(default_factory=dict)  # by input channel
+    details: dict[int, Detail] = field(default_factory=dict)

@@ -1,0 +1,56 @@
+"""Finding the inputs that timing cannot tell from another cause.
+
+Two inputs that always come together each look needless beside the other, although the output needs one of them.
+So does a periodic input beside the rhythm of a timer with the same period.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ctnor_cli.inference.fitting import OutputFit
+from ctnor_cli.inference.likelihood_ratio import Refit, without
+from ctnor_cli.inference.nulls import chi_bar_squared
+from ctnor_cli.model.design import RHYTHM
+
+TAKEOVER = 0.6  # of an input's events must go to one other cause, for that to be its rival
+THIN = 0.1  # an input's evidence per event, against that of it and its rival together
+DECISIVE = 5.0  # an input with this many times its rival's statistic has won
+SURELY_NEEDED, SURELY_DISTINCT = 20.0, 3.0  # a statistic, and one per event, above which no rival is sought
+
+
+@dataclass(frozen=True)
+class Rivalry:
+    rival: int  # an input channel, or RHYTHM
+    joint_p_value: float  # of the hypothesis that neither is a cause
+    thin: bool  # its own evidence is so slight per event that a small misfit of the rival's delay could produce it
+
+
+def find_rivals(fit: OutputFit, refits: dict[int, Refit]) -> dict[int, Rivalry]:
+    """The rival of each input that has one. `refits` holds the refit without each input that has any weight."""
+    owner, weights = fit.design.owner, fit.solution.weights
+    caused = dict(zip(fit.channels.tolist(), fit.by_input(weights).tolist(), strict=True))
+    caused[RHYTHM] = float(weights[owner == RHYTHM].sum())
+    if caused[RHYTHM] >= 1:
+        refits = {**refits, RHYTHM: without(fit, RHYTHM)}
+    found: dict[int, Rivalry] = {}
+    for cause, refit in refits.items():
+        distinct = refit.statistic > max(SURELY_NEEDED, SURELY_DISTINCT * caused[cause])
+        if caused[cause] < 0.4 or (distinct and cause != RHYTHM):
+            continue
+        gained = np.append(fit.by_input(refit.gained), refit.gained[owner == RHYTHM].sum())
+        if gained.max() < TAKEOVER * caused[cause]:
+            continue
+        rival = int(np.append(fit.channels, RHYTHM)[gained.argmax()])
+        joint = without(fit, cause, rival).statistic
+        rival_statistic = refits[rival].statistic if rival in refits else 0.0
+        # A rhythm stands without any input, so the question is whether the input would stand without it.
+        needed = joint - refit.statistic if cause == RHYTHM else joint
+        width = sum(fit.layouts[channel].width for channel in (cause, rival) if channel != RHYTHM)
+        p_value = float(chi_bar_squared(np.array([needed]), np.array([width]))[0])
+        slight = refit.statistic / caused[cause] < THIN * joint / (caused[cause] + caused[rival])
+        thin = slight and (rival == RHYTHM or refit.statistic < DECISIVE * rival_statistic)
+        found[cause] = Rivalry(rival, p_value, thin)
+        found.setdefault(rival, Rivalry(cause, p_value, thin=False))
+    found.pop(RHYTHM, None)
+    return found

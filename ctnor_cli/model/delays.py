@@ -1,0 +1,122 @@
+"""Families of delay distributions, and the M-step of each."""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from ctnor_cli.model.arrays import Floats
+from ctnor_cli.model.grid import NESTED, STATES, Grid
+
+WIDEST_UNIFORM = 0.02  # seconds: the uniform part stands for near-simultaneous events
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A delay distribution `f`, as its mean density in each cell. Only ratios matter: the weights carry the scale."""
+
+    density: Floats
+    parameters: dict[str, float] = field(default_factory=dict)
+
+
+class Family(Protocol):
+    def maximise(self, grid: Grid, counts: Floats, exposure: Floats, previous: Shape) -> Shape:
+        """A shape at least as likely as `previous`, given the expected `counts` and the `exposure` of each cell."""
+
+
+def log_uniform(grid: Grid) -> Shape:
+    """Every order of magnitude of delay is equally likely. The start of every fit."""
+    return Shape(np.tile(1 / grid.widths / grid.bins, STATES))
+
+
+def by_delay_alone(density: Floats) -> Floats:
+    """The cells' densities for a distribution that ignores whether and when the input was answered."""
+    return np.concatenate([np.tile(density, NESTED), np.zeros((STATES - NESTED) * len(density))])
+
+
+def by_bin(cells: Floats) -> Floats:
+    """Sums over the two states that every pair is in."""
+    return cells.reshape(STATES, -1)[:NESTED].sum(axis=0)
+
+
+@dataclass(frozen=True)
+class Histogram:
+    """A free density in each bin, or with `states` in each cell."""
+
+    states: bool
+
+    def maximise(self, grid: Grid, counts: Floats, exposure: Floats, previous: Shape) -> Shape:
+        if not self.states:
+            counts, exposure = by_bin(counts), by_bin(exposure)
+        density = np.divide(counts, exposure, out=np.zeros(len(counts)), where=exposure > 0)
+        return Shape(density if self.states else by_delay_alone(density))
+
+
+@dataclass(frozen=True)
+class Parametric:
+    """A distribution given by `mass(edges, **parameters)`, the probability of each bin, cut off at the window."""
+
+    mass: Callable[..., Floats]
+    names: tuple[str, ...]
+
+    def maximise(self, grid: Grid, counts: Floats, exposure: Floats, previous: Shape) -> Shape:
+        from scipy.optimize import minimize
+
+        counts, exposure = by_bin(counts), by_bin(exposure)
+
+        def density(point: Floats) -> Floats:
+            mass = self.mass(grid.seconds, *np.exp(point)) + 1e-200
+            return mass / mass.sum() / grid.widths
+
+        def loss(point: Floats) -> float:
+            values = density(point)
+            return float(np.log(exposure @ values + 1e-300) - counts @ np.log(values) / max(counts.sum(), 1e-300))
+
+        bounds = np.log([self._range(name, grid) for name in self.names])
+        if previous.parameters:
+            start = np.log(list(previous.parameters.values()))
+        else:
+            axes = (
+                np.linspace(*limits, 12 if name == "mean_s" else 3)
+                for name, limits in zip(self.names, bounds, strict=True)
+            )
+            start = min(map(np.array, itertools.product(*axes)), key=loss)
+        found = minimize(loss, start, bounds=bounds, method="L-BFGS-B", options={"maxiter": 8}).x
+        best = min(found, start, key=loss)
+        return Shape(by_delay_alone(density(best)), dict(zip(self.names, np.exp(best).tolist(), strict=True)))
+
+    @staticmethod
+    def _range(name: str, grid: Grid) -> tuple[float, float]:
+        shortest, window = grid.seconds[1], grid.seconds[-1]
+        if name == "uniform_share":
+            return 1e-3, 0.999
+        return shortest, max(min(WIDEST_UNIFORM, window), shortest) if name == "uniform_width_s" else window
+
+
+def _exponential(edges: Floats, mean: float) -> Floats:
+    return -np.diff(np.exp(-edges / mean))
+
+
+def _with_uniform(edges: Floats, share: float, width: float, rest: Floats) -> Floats:
+    return share * np.diff(np.minimum(edges / width, 1)) + (1 - share) * rest / rest.sum()
+
+
+def _uniform_exponential(edges: Floats, share: float, width: float, mean: float) -> Floats:
+    return _with_uniform(edges, share, width, _exponential(edges, mean))
+
+
+def _uniform_gaussian(edges: Floats, share: float, width: float, mean: float, deviation: float) -> Floats:
+    from scipy.special import ndtr
+
+    return _with_uniform(edges, share, width, np.diff(ndtr((edges - mean) / deviation)))
+
+
+FAMILIES: dict[str, Family] = {
+    "auto": Histogram(states=True),
+    "histogram": Histogram(states=False),
+    "exp": Parametric(_exponential, ("mean_s",)),
+    "uniform-exp": Parametric(_uniform_exponential, ("uniform_share", "uniform_width_s", "mean_s")),
+    "uniform-gauss": Parametric(_uniform_gaussian, ("uniform_share", "uniform_width_s", "mean_s", "deviation_s")),
+}

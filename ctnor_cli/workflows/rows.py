@@ -1,0 +1,49 @@
+"""Small pieces that the reports of dependencies and of changes share."""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from ctnor_cli.errors import log
+from ctnor_cli.events.host import REQUEST, Host
+from ctnor_cli.events.times import epoch_text
+from ctnor_cli.model.arrays import Times
+from ctnor_cli.report.report import KEY_COLUMNS, Row
+
+
+def number(value: float) -> float | None:
+    """Six significant digits: more would show only the solver's tolerance. None for NaN."""
+    return None if math.isnan(value) else float(f"{value:.6g}")
+
+
+def key(host: Host, channel: int, output: int) -> Row:
+    return dict(
+        zip(
+            KEY_COLUMNS, (host.address, *host.inputs.channels[channel], *host.outputs.channels[output][:2]), strict=True
+        )
+    )
+
+
+def span_texts(spans: Times) -> list[list[str]]:
+    return [[epoch_text(start), epoch_text(stop)] for start, stop in spans.tolist()]
+
+
+def served(host: Host) -> dict[str, int]:
+    """The number of requests that the host served, by service."""
+    counts: Counter[str] = Counter()
+    for channel, count in zip(host.inputs.channels, np.diff(host.inputs.offsets).tolist(), strict=True):
+        if channel.role == REQUEST:
+            counts[channel.service] += count
+    return dict(counts)
+
+
+def warn_of_unconverged(outputs: list[tuple[Host, int]]) -> None:
+    if outputs:
+        host, output = outputs[0]
+        service, remote, _ = host.outputs.channels[output]
+        others = f" and {len(outputs) - 1} other outputs" if len(outputs) > 1 else ""
+        log.warning(
+            "the fit did not converge for calls from %s to %s %s%s; their statistics are approximate",
+            *(host.address, remote, service, others),
+        )
