@@ -1,43 +1,71 @@
 """Rows of Zeek's conn.log as rows of an event table: each connection is one call by its originator."""
 
-from functools import lru_cache
+import re
+from itertools import compress
 
-from ctnor_cli.events.tables.account import Account, quoted
-from ctnor_cli.events.tables.header import Rows
+from ctnor_cli.events.tables.account import Account
+from ctnor_cli.events.tables.header import Rows, plain
+from ctnor_cli.events.tables.labels import EMPTY, Coder
 
 _UNSET = ("", "-", "(empty)")
-_OTHER_PROTOCOL = "neither TCP nor UDP"
-_MIDSTREAM = "TCP connection whose start Zeek did not see"
+_TRANSPORTS = ("tcp", "udp")
+_TCP, _OTHER = 0, len(_TRANSPORTS)
+_OPENED, _ANSWERED = 1, 2
 
 
-@lru_cache(maxsize=4096)
-def _why_skipped(protocol: str, history: str) -> str | None:
-    if protocol not in ("tcp", "udp"):
-        return _OTHER_PROTOCOL if protocol not in _UNSET else None
-    # Without a SYN or SYN-ACK (s or h, in either case), the time is arbitrary and the originator is a guess.
-    opened = history in _UNSET or {"s", "h"} & set(history.lower())
-    return _MIDSTREAM if protocol == "tcp" and not opened else None
+def _transport(cell: str) -> int:
+    name = plain(cell)
+    if name in ("icmp", "icmp6", "unknown_transport"):
+        return _OTHER
+    if name and name not in _TRANSPORTS:
+        raise ValueError("is not tcp, udp, icmp or unknown_transport")
+    return _TRANSPORTS.index(name) if name else EMPTY
+
+
+def _port(cell: str) -> int:
+    if cell.strip() in _UNSET:
+        return EMPTY
+    if not (match := re.fullmatch(r"\s*([0-9]{1,5})(\.0)?\s*", cell)) or int(match[1]) > 65535:
+        raise ValueError("is not a port")
+    return int(match[1])
+
+
+def _history(cell: str) -> int:
+    """A letter stands for a kind of packet, small if the responder sent it: s is a SYN and h a SYN-ACK."""
+    letters = cell.strip()
+    if letters in _UNSET:
+        return _OPENED | _ANSWERED
+    if not re.fullmatch(r"[A-Za-z^]+", letters):
+        raise ValueError("is not a connection's history")
+    return _OPENED * bool({"s", "h"} & set(letters.lower())) | _ANSWERED * (not letters.isupper())
 
 
 def connections(rows: Rows, account: Account) -> Rows:
     """The same rows under the columns of an event table, with `duration` in place of `end`."""
-    protocols = [cell.strip().lower() for cell in rows.column("proto")]
-    histories = [cell.strip() for cell in rows.column("history")]
-    reasons = list(map(_why_skipped, protocols, histories))
-    for reason in (_OTHER_PROTOCOL, _MIDSTREAM):
-        account.skip(reason, [n for n, why in zip(rows.lines, reasons, strict=True) if why == reason], expected=True)
-    kept = [index for index, reason in enumerate(reasons) if reason is None]
-    ports = [cell.strip() for cell in rows.column("id_resp_p")]
-    for port in dict.fromkeys(ports):
-        if port not in _UNSET and not (port.isascii() and port.isdigit() and len(port) <= 5 and int(port) < 65536):
-            raise account.error(rows.lines[ports.index(port)], f"id.resp_p {quoted(port)} is not a port")
-    durations = rows.column("duration")
-    copied = {"time": rows.column("time"), "host": rows.column("id_orig_h"), "remote": rows.column("id_resp_h")}
+    transport, port, history = (
+        Coder(name, code, account)(rows.column(plain(name)), rows.lines)
+        for name, code in (("proto", _transport), ("id.resp_p", _port), ("history", _history))
+    )
+    other = transport == _OTHER
+    # Without the handshake, the time is arbitrary and the originator is a guess.
+    midstream = (transport == _TCP) & (history & _OPENED == 0)
+    account.skip("neither TCP nor UDP", list(compress(rows.lines, other)), expected=True)
+    account.skip("TCP connection whose start Zeek did not see", list(compress(rows.lines, midstream)), expected=True)
+    kept = (~other & ~midstream).tolist()
     cells = {
-        **{name: [column[i] for i in kept] for name, column in copied.items()},
+        "time": rows.column("time"),
+        "host": rows.column("id_orig_h"),
+        "remote": rows.column("id_resp_h"),
         "direction": ["out"] * len(kept),
-        "service": ["" if protocols[i] in _UNSET or ports[i] in _UNSET else f"{protocols[i]}/{ports[i]}" for i in kept],
-        # The responder's packets are the small letters. With none, the duration is that of the retries.
-        "duration": ["" if histories[i].isupper() else durations[i] for i in kept],
+        "service": [
+            f"{_TRANSPORTS[kind]}/{number}" if EMPTY < kind < _OTHER and number != EMPTY else ""
+            for kind, number in zip(transport.tolist(), port.tolist(), strict=True)
+        ],
+        # With no answer, the duration is that of the retries.
+        "duration": [
+            cell if flags & _ANSWERED else ""
+            for cell, flags in zip(rows.column("duration"), history.tolist(), strict=True)
+        ],
     }
-    return Rows(rows.header, dict(cells), [rows.lines[i] for i in kept])
+    columns = {name: list(compress(column, kept)) for name, column in cells.items()}
+    return Rows(rows.header, {**columns}, list(compress(rows.lines, kept)))

@@ -62,5 +62,8 @@ def test_other_logs_are_refused():
     assert "only conn.log" in refusal(log() + dns)
 
 
-def test_a_bad_port_names_its_line():
-    assert "line 7: id.resp_p '80000'" in refusal(log().replace("\t80\t", "\t80000\t"))
+@pytest.mark.parametrize(
+    ("good", "bad", "column"), [("80", "80000", "id.resp_p"), ("tcp", "http", "proto"), ("ShADadFf", "17", "history")]
+)
+def test_a_bad_cell_names_its_line(good, bad, column):
+    assert f"line 7: the {column} '{bad}'" in refusal(log().replace(f"\t{good}", f"\t{bad}"))
