@@ -15,6 +15,7 @@ from ctnor_cli.capture.packets import ACK, IPV4_MAPPED, SYN
 from ctnor_cli.jit import compiled
 
 _DNS_PORT = 53
+_TUNNEL_PORTS = (1701, 2152, 3544, 4754, 4789, 4790, 6081, 6635, 8472, 37008)
 _DIGESTED = 24  # bytes; few enough to be there in every copy of a packet, at a snap length of 96
 
 # Compiled as part of `decode`, without reference counting: that would take half its time, and no step allocates.
@@ -67,7 +68,7 @@ def _link(data: Bytes, layer: int, at: int, end: int) -> tuple[int, int]:
     if layer == L.CISCO_HDLC or (layer == L.PPP and first & 0x7FFF == 0x0F00):
         return second, 4
     if layer == L.PPP:  # RFC 1661, 1662. The address, the control byte and half the protocol may be left out.
-        if first == 0xFF03:
+        if first >> 8 == 0xFF:
             return layer, 2
         protocol, size = (first >> 8, 1) if first & 0x100 else (first, 2)
         if protocol == 0x21 or protocol == 0x57:
@@ -87,7 +88,7 @@ def _link(data: Bytes, layer: int, at: int, end: int) -> tuple[int, int]:
         return L.IPV4, 0 if first >> 12 == 4 else 4
     if layer == L.NSH:  # RFC 8300
         inner = second & 0xFF
-        return L.IPV4 if 1 <= inner <= 2 else L.ETHERNET if inner == 3 else L.NOT_IP, (first & 0x3F) * 4
+        return L.IPV4 if 1 <= inner <= 2 else L.ETHERNET if inner == 3 else L.NOT_IP, 4 * max(first & 0x3F, 2)
     if layer == 0x88E7:  # provider backbone bridging
         return L.ETHERNET, 4
     if layer == 0x8903:  # FabricPath
@@ -126,10 +127,12 @@ def _above_ip(data: Bytes, layer: int, at: int, end: int, tunnels: bool) -> tupl
 
 
 @_step
-def _udp_tunnel(data: Bytes, at: int, end: int) -> tuple[int, int]:
+def _udp_tunnel(data: Bytes, at: int, end: int, wire_end: int) -> tuple[int, int]:
     """As `_link`, for the UDP header at `at` together with a tunnel's. Both port and header must fit the tunnel."""
     source, port, word = _u16(data, at, end), _u16(data, at + 2, end), _u32(data, at + 8, end)
     flags = word >> 24
+    if end < at + 12 <= wire_end:  # Too little was captured to tell, and the outer addresses would mislead.
+        return (L.SNAPPED, 12) if port in _TUNNEL_PORTS else (L.UDP_HEADER, -1)
     # This may be a reply to a client that drew a tunnel's port by chance, so only an unmistakable header will do.
     if source < 1024 and word != 0x08000000 and word & 0xFFFF != L.ETHERNET:
         return L.UDP_HEADER, -1
@@ -227,7 +230,7 @@ def _walk(data: Bytes, layer: int, at: int, end: int, wire_end: int, tunnels: bo
         elif layer == L.TCP_HEADER or layer == L.UDP_HEADER or layer == L.SCTP_HEADER:
             transport, size = layer if at < end else 0, -1
             if tunnels and layer == L.UDP_HEADER:
-                layer, size = _udp_tunnel(data, at, end)
+                layer, size = _udp_tunnel(data, at, end, wire_end)
         elif L.IP_PROTOCOL <= layer < L.COOKED:
             layer, size = _above_ip(data, layer, at, end, tunnels)
         else:

@@ -34,7 +34,7 @@ def _fixed_header(protocol: Any, frame: bytes) -> Any:
     header = protocol.__new__(protocol)
     try:
         dpkt.Packet.unpack(header, frame)
-    except dpkt.NeedData:
+    except struct.error:
         raise TooShort from None
     return header
 
