@@ -1,15 +1,29 @@
-"""Reports for a person at a terminal."""
+"""Reports for a person at a terminal: within 100 columns, and in ASCII but for the user's own names."""
 
 from ctnor_cli.report.report import Report
-from ctnor_cli.report.text import printable
+from ctnor_cli.report.terminal.changes import change_blocks
+from ctnor_cli.report.terminal.dependencies import dependency_blocks
+from ctnor_cli.report.terminal.layout import paragraph
+from ctnor_cli.report.terminal.placebo import placebo_block
+from ctnor_cli.report.terminal.plain import generic_blocks
+from ctnor_cli.report.terminal.traces import channel_blocks, info_blocks
+from ctnor_cli.report.terminal.tree import tree_blocks
+
+_BLOCKS = {
+    "deps": dependency_blocks,
+    "bound": dependency_blocks,
+    "changepoint": change_blocks,
+    "monitor": change_blocks,
+    "graph": tree_blocks,
+    "info": info_blocks,
+    "channels": channel_blocks,
+}
 
 
 def to_table(report: Report) -> str:
-    if report.kind == "info":
-        cells = [[key, printable(str(value))] for key, value in report.rows[0].items()]
-    else:
-        cells = [list(report.columns)]
-        cells += [["" if row.get(c) is None else printable(str(row[c])) for c in report.columns] for row in report.rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells] if report.rows else []
-    return "".join(f"{line}\n" for line in [*lines, *map(printable, report.notes)])
+    """Blocks of lines, with an empty line between them."""
+    blocks = _BLOCKS.get(report.kind, generic_blocks)(report)
+    if placebo := report.details.get("placebo"):
+        blocks.append(placebo_block(placebo))
+    blocks.append([line for note in report.notes for line in paragraph(note)])
+    return "\n".join("".join(f"{line}\n" for line in block) for block in blocks if block)

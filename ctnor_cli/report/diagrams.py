@@ -1,0 +1,82 @@
+"""The service map for Graphviz and Mermaid. Nodes get ids of our own, so a name appears only inside a label."""
+
+import re
+from typing import Any
+
+from ctnor_cli.report.graph.join import REPLY, join
+from ctnor_cli.report.graph.result import graph_report
+from ctnor_cli.report.labels import Labels
+from ctnor_cli.report.report import Report, Row
+from ctnor_cli.report.text import clipped, counted, ratio_text
+
+LONGEST_LINE = 100
+# Mermaid refuses a diagram past 500 edges or 50,000 characters unless the page that shows it says otherwise.
+MERMAID_EDGES, MERMAID_CHARACTERS = 400, 49_000
+
+
+def _as_graph(report: Report) -> Report:
+    labels = Labels.of(report)
+    return report if report.kind == "graph" else graph_report(join([report], labels), labels)
+
+
+def _numbered(graph: Report) -> dict[str, str]:
+    return {node["id"]: f"n{number}" for number, node in enumerate(graph.details["nodes"], 1)}
+
+
+def _lines(node: dict[str, Any]) -> list[str]:
+    return [clipped(line, LONGEST_LINE) for line in node["label"]]
+
+
+def _dot_text(text: str) -> str:
+    # Graphviz reads entities and backslash escapes in plain labels too.
+    return text.replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;")
+
+
+def to_dot(report: Report) -> str:
+    graph = _as_graph(report)
+    ids = _numbered(graph)
+    lines = [
+        "digraph ctnor {",
+        "  rankdir=LR;",
+        '  node [shape=box, style=rounded, fontname="Helvetica", fontsize=11];',
+        '  edge [color="#667085", fontname="Helvetica", fontsize=9];',
+    ]
+    for node in graph.details["nodes"]:
+        label = "\\n".join(map(_dot_text, _lines(node)))
+        looks = ", shape=note" if node["kind"] == REPLY else "" if node["analysed"] else ', style="rounded,dashed"'
+        looks += ", penwidth=2.5" if node["id"] in graph.details["starts"] else ""
+        lines.append(f'  {ids[node["id"]]} [label="{label}"{looks}];')
+    lines += [f'  {ids[r["source"]]} -> {ids[r["target"]]} [label="{ratio_text(r["weight"])}"];' for r in graph.rows]
+    return "\n".join([*lines, "}", ""])
+
+
+def _mermaid_text(text: str) -> str:
+    """Only a few characters stay as they are: labels may hold HTML, Markdown, icons, formulas and directives."""
+    text = re.sub(
+        r"\\(?=n)|\$(?=\$)", "\\g<0>\u2060", text
+    )  # \n and $$ work even as entities, unless parted invisibly.
+    return re.sub(r"[^A-Za-z0-9 ./-]|(?<=www)\.", lambda match: f"#{ord(match[0])};", text)
+
+
+def to_mermaid(report: Report) -> str:
+    graph = _as_graph(report)
+    busiest = sorted(range(len(graph.rows)), key=lambda number: -graph.rows[number]["caused"])
+    count = MERMAID_EDGES
+    while len(text := _flowchart(graph, [graph.rows[n] for n in sorted(busiest[:count])])) > MERMAID_CHARACTERS:
+        count = count * 9 // 10
+    return text
+
+
+def _flowchart(graph: Report, rows: list[Row]) -> str:
+    ids, left_out = _numbered(graph), len(graph.rows) - len(rows)
+    shown = {row[end] for row in rows for end in ("source", "target")}
+    lines = ["flowchart LR"]
+    for node in graph.details["nodes"]:
+        start = node["id"] in graph.details["starts"]
+        if node["id"] in shown or (start and rows == graph.rows and len(lines) <= 20):
+            looks = ":::start" if start else "" if node["analysed"] else ":::unanalysed"
+            lines.append(f'  {ids[node["id"]]}["{"<br>".join(map(_mermaid_text, _lines(node)))}"]{looks}')
+    lines += [f'  {ids[r["source"]]} -->|"{ratio_text(r["weight"])}"| {ids[r["target"]]}' for r in rows]
+    if left_out:
+        lines.append(f'  more["{counted(left_out, "edge")} with fewer calls left out. DOT and CSV have them all."]')
+    return "\n".join([*lines, "  classDef unanalysed stroke-dasharray:4 3", "  classDef start stroke-width:3px", ""])

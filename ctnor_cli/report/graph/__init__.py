@@ -1,0 +1,1 @@
+"""The network's map: hosts' dependencies joined service to service."""

@@ -1,0 +1,36 @@
+"""What a report's addresses and services are called."""
+
+from dataclasses import dataclass
+
+from ctnor_cli.report.report import Report
+from ctnor_cli.report.services import WELL_KNOWN, endpoint
+
+POOLED = "*"  # the remote of an input that holds every client
+
+
+@dataclass(frozen=True)
+class Labels:
+    """`names` is keyed by an address, a service (`tcp/8001`) or a service at an address (`10.0.0.5:tcp/8001`)."""
+
+    names: dict[str, str]
+
+    @classmethod
+    def of(cls, report: Report) -> "Labels":
+        return cls(report.details.get("names", {}))
+
+    def name(self, address: str, service: str) -> str | None:
+        """The name of this service at this address, else that of the address."""
+        return self.names.get(endpoint(address, service)) or self.names.get(address)
+
+    def kind(self, service: str) -> str | None:
+        """What runs on this port anywhere."""
+        return self.names.get(service) or WELL_KNOWN.get(service)
+
+    def served(self, address: str, service: str) -> str | None:
+        """What to call a service where its host is already named."""
+        return self.names.get(endpoint(address, service)) or self.kind(service)
+
+    def called(self, address: str, service: str) -> str | None:
+        """What to call a service to someone who knows nothing of its host, such as `db1 postgresql`."""
+        words = (self.names.get(address), self.kind(service))
+        return self.names.get(endpoint(address, service)) or " ".join(dict.fromkeys(filter(None, words))) or None

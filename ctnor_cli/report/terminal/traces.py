@@ -1,0 +1,67 @@
+"""The tables that describe a trace: `ctnor info` and `ctnor channels`."""
+
+from ctnor_cli.report.labels import POOLED
+from ctnor_cli.report.report import Report, Row
+from ctnor_cli.report.services import WELL_KNOWN
+from ctnor_cli.report.summary import with_name
+from ctnor_cli.report.terminal.layout import Line, aligned, grouped
+from ctnor_cli.report.text import counted, duration_text, ratio_text
+
+MOST_REMOTES = 8  # of one service; past that they are added up
+_SECTIONS = {("in", "request"): "serves", ("out", "request"): "calls", ("in", "reply"): "gets replies from"}
+
+
+def info_blocks(report: Report) -> list[list[str]]:
+    row = report.rows[0]
+    period = [Line(f"{counted(row['files'], 'file')}, {duration_text(row['observed_s'])} observed")]
+    if row["first_time_utc"]:
+        period += [Line(f"  from {row['first_time_utc']}"), Line(f"  to   {row['last_time_utc']}")]
+    frames, packets, events = [], [], []
+    if row["frames"] or not (row["table_rows"] or row["stored_events"]):
+        skipped = {f"skipped: {reason}": count for reason, count in row["skipped"].items()}
+        frames = _counts("Frames", row["frames"], {"used": row["used_packets"], **skipped})
+        packets = _counts(
+            "IP packets", row["ip_packets"], {p: row[f"{p.lower()}_packets"] for p in ("TCP", "UDP", "SCTP")}
+        )
+        packets += _counts("Link types", len(row["link_types"]), row["link_types"])
+    if row["table_rows"]:
+        events = _counts(
+            "Table rows", row["table_rows"], {f"skipped: {why}": n for why, n in row["skipped_rows"].items()}
+        )
+    for title, key in (("Events in tables and saved files", "stored_events"), ("Addresses with a name", "names")):
+        events += _counts(title, row[key], {}) if row[key] else []
+    return aligned([period, frames, packets, events])
+
+
+def _counts(title: str, total: int, parts: dict[str, int]) -> list[Line]:
+    return [Line(title, None, (f"{total:,}",)), *(Line(f"  {k}", None, (f"{n:,}",)) for k, n in parts.items() if n)]
+
+
+def channel_blocks(report: Report) -> list[list[str]]:
+    blocks, folded = [], False
+    for host, rows in grouped(report.rows, lambda row: row["host"]).items():
+        lines = [Line(host, rows[0]["host_name"], ("events", "per second", "median duration"))]
+        sections = grouped(rows, lambda row: (row["direction"], row["role"]))
+        for section, title in _SECTIONS.items():
+            lines += [Line(f"  {title}")] * (section in sections)
+            services = grouped(sections.get(section, []), lambda row: row["service"])
+            for group in sorted(services.values(), key=lambda group: -sum(row["events"] for row in group)):
+                folded |= len(group) > MOST_REMOTES
+                lines += _service(group)
+        blocks.append(lines)
+    return [*aligned(blocks), ["Services with many remotes are added up; --format csv lists every channel."] * folded]
+
+
+def _service(rows: list[Row]) -> list[Line]:
+    service = with_name(rows[0]["service"], WELL_KNOWN.get(rows[0]["service"]))
+    if len(rows) > MOST_REMOTES:
+        events, rate = (sum(row[column] for row in rows) for column in ("events", "rate_per_s"))
+        return [Line(f"    {service}  {len(rows):,} remotes", None, (f"{events:,}", ratio_text(rate), "-"))]
+    return [
+        Line(
+            f"    {service}" + ("" if row["remote"] == POOLED else f"  {row['remote']}"),
+            row["remote_name"],
+            (f"{row['events']:,}", ratio_text(row["rate_per_s"]), duration_text(row["duration_median_s"])),
+        )
+        for row in sorted(rows, key=lambda row: -row["events"])
+    ]

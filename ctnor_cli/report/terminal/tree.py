@@ -1,0 +1,91 @@
+"""The map as a tree. A service is opened once; where it comes again, or in a cycle, the line says so."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from ctnor_cli.report.report import Report, Row
+from ctnor_cli.report.summary import graph_summary
+from ctnor_cli.report.terminal.layout import Line, aligned, grouped, paragraph
+from ctnor_cli.report.text import counted, ratio_text
+
+MOST_BRANCHES = 25
+DEEPEST_INDENT = 10
+
+
+class _Tree:
+    def __init__(self, report: Report) -> None:
+        self.upstream = bool(report.settings.get("impact"))
+        self.totals = bool(report.details["starts"])
+        self.nodes: dict[str, dict[str, Any]] = {node["id"]: node for node in report.details["nodes"]}
+        near, self.far = ("target", "source") if self.upstream else ("source", "target")
+        self.branches = grouped(sorted(report.rows, key=lambda row: -row["weight"]), lambda row: row[near])
+        self.opened: set[str] = set()
+
+    def block(self, root: str) -> list[Line]:
+        """Depth first, on a stack of its own, since a chain of services may be longer than Python's."""
+        self.opened.add(root)
+        lines = [self._line("", root, self._cells("per request", "in all", ""))]
+        stack = [(root, self._forks(root), "")]
+        while stack:
+            _, forks, indent = stack[-1]
+            row, last = next(forks, (None, True))
+            twig = ("..." + indent[-3 * (DEEPEST_INDENT - 1) :] if len(stack) > DEEPEST_INDENT else indent) + (
+                "`- " if last else "|- "
+            )
+            if row is None:
+                stack.pop()
+            elif isinstance(row, int):
+                lines.append(Line(f"{twig}... and {counted(row, 'more service')}; --format csv lists them all"))
+            else:
+                id = row[self.far]
+                remark = self._remark(id, any(id == above for above, _, _ in stack))
+                total = "endless" if row["total_calls"] is None else ratio_text(row["total_calls"])
+                lines.append(self._line(twig, id, self._cells(ratio_text(row["weight"]), total, remark)))
+                if id not in self.opened:
+                    self.opened.add(id)
+                    stack.append((id, self._forks(id), indent + ("   " if last else "|  ")))
+        return lines
+
+    def _forks(self, id: str) -> Iterator[tuple[Row | int, bool]]:
+        """Each branch and whether it is the last. Past a limit only those that lead on are kept, the rest counted."""
+        rows = self.branches.get(id, [])
+        kept = [row for number, row in enumerate(rows) if number < MOST_BRANCHES or row[self.far] in self.branches]
+        forks: list[Row | int] = [*kept, len(rows) - len(kept)] if len(rows) > len(kept) + 1 else [*rows]
+        return ((fork, number == len(forks)) for number, fork in enumerate(forks, 1))
+
+    def _remark(self, id: str, in_cycle: bool) -> str:
+        if in_cycle:
+            return "cycle"
+        if id in self.opened and id in self.branches:
+            return "see above"
+        return "" if self.nodes[id]["analysed"] else "no report"
+
+    def _cells(self, weight: str, total: str, remark: str) -> tuple[str, ...]:
+        return (weight, total, remark) if self.totals else (weight, remark)
+
+    def _line(self, twig: str, id: str, cells: tuple[str, ...]) -> Line:
+        node = self.nodes[id]
+        *name, key = node["label"] if node["kind"] == "service" else node["label"][::-1]
+        return Line(twig + key, "".join(name), cells)
+
+
+def tree_blocks(report: Report) -> list[list[str]]:
+    tree = _Tree(report)
+    called = {row[tree.far] for row in report.rows}
+    # What nothing calls comes first. A cycle that nothing enters has no such root, so any of its services will do.
+    roots = report.details["starts"] or [id for id in tree.nodes if id not in called] + list(tree.nodes)
+    blocks = [tree.block(id) for id in roots if id in tree.branches and id not in tree.opened]
+    if not blocks:
+        return [[] if report.notes else paragraph(graph_summary(report))]
+    return [*aligned(blocks, left=(2 if tree.totals else 1,)), paragraph(f"{graph_summary(report)} {_legend(tree)}")]
+
+
+def _legend(tree: _Tree) -> str:
+    if tree.upstream:
+        return (
+            '"per request" is the calls that a service makes to the one that it hangs from; "in all" is the calls '
+            "that reach the top for each of its requests, by every path."
+        )
+    return '"per request" is the calls to a service for each request to the one that it hangs from' + (
+        '; "in all" is for each request to the top, by every path.' if tree.totals else "."
+    )

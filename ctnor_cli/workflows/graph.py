@@ -1,0 +1,113 @@
+"""The network's map, from hosts' JSON reports or straight from traces."""
+
+import os
+import shutil
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from tempfile import TemporaryDirectory
+
+from ctnor_cli.capture.source import Source as Stream
+from ctnor_cli.errors import CtnorError, log
+from ctnor_cli.events.sources import read_each
+from ctnor_cli.parallel import Threads
+from ctnor_cli.report.graph.result import graph_report, joined_map
+from ctnor_cli.report.report import Report
+from ctnor_cli.report.stored import is_report, parse_reports
+from ctnor_cli.workflows.naming import labels_for, read_names
+from ctnor_cli.workflows.settings import Settings, Source
+
+_HEAD = 1 << 16
+
+
+def graph(
+    sources: Sequence[Source],
+    settings: Settings,
+    *,
+    start: str | None = None,
+    impact: str | None = None,
+    replies: bool = False,
+    models: bool = False,
+) -> Report:
+    """The whole map, what `start` needs, or what needs `impact`.
+
+    `settings` apply to the traces among `sources`. With `models`, `details["reports"]` holds what a web page needs.
+    """
+    if start is not None and impact is not None:
+        raise CtnorError("give --from or --impact, not both")
+    rules = read_names(settings.names)
+    reports, notes = _reports(sources, settings, models)
+    known: dict[str, str] = {}
+    # Where reports disagree on a name, the first in the alphabet counts, whatever their order.
+    for key, name in sorted(item for report in reports for item in report.details.get("names", {}).items()):
+        known.setdefault(key, name)
+    labels = labels_for(reports, known, rules)
+    service_map, remarks = joined_map(reports, labels, replies)
+    result = graph_report(service_map, labels, start=start, impact=impact)
+    hosts = sorted({host for report in reports for host in report.details.get("hosts", ())})
+    return replace(
+        result,
+        settings={"from": start, "impact": impact, "replies": replies},
+        details=result.details | {"hosts": hosts, "names": labels.names} | ({"reports": reports} if models else {}),
+        notes=notes + result.notes + remarks,
+    )
+
+
+def _reports(sources: Sequence[Source], settings: Settings, models: bool) -> tuple[list[Report], list[str]]:
+    """Each distinct report, and one more for all the traces together, with its notes on why it is empty."""
+    reports: list[Report] = []
+    traces: list[Source] = []
+    with TemporaryDirectory(prefix="ctnor-") as folder:
+        copies: dict[str, str] = {}
+        for source in dict.fromkeys(os.fspath(source) for source in sources):
+            files = read_each([source], partial(_read, folder, copies), Threads())
+            found = [report for file in files if not isinstance(file, str) for report in file]
+            others = [file for file in files if isinstance(file, str)]
+            if not found:
+                traces.append(others[0] if others[0] in copies else source)
+            elif others:
+                log.warning(
+                    "%s: used its reports, and left out %d other file(s), such as %s", source, len(others), others[0]
+                )
+            for report in found:
+                if report not in reports:
+                    reports.append(report)
+        if not traces:
+            _refuse_trace_options(settings)
+            return reports, []
+        from ctnor_cli.workflows.deps import deps
+
+        try:
+            discovery = replace(settings.discovery, placebo=models)  # The page always shows its trust check.
+            own = deps(traces, replace(settings, discovery=discovery), models=models)
+        except CtnorError as error:
+            copy = next((copy for copy in copies if copy in str(error)), None)
+            raise CtnorError(str(error).replace(copy, copies[copy])) if copy else error from None
+    return [*reports, own], [] if own.rows else own.notes
+
+
+def _read(folder: str, copies: dict[str, str], stream: Stream) -> list[Report] | str:
+    """A file's reports, or the path of a trace. A pipe can be read only once, so its trace is copied to `folder`."""
+    if is_report(stream.peek(_HEAD), stream.name):
+        data = stream.read()
+        if stream.cut:
+            raise CtnorError(f"{stream.name}: damaged report: {stream.problem}")
+        return parse_reports(data, stream.name)
+    if os.path.isfile(stream.name):
+        return stream.name
+    path = os.path.join(folder, f"pipe-{len(copies)}")
+    with open(path, "wb") as file:
+        shutil.copyfileobj(stream, file)
+    if stream.cut:
+        log.warning("%s: %s", stream.name, stream.problem)
+    copies[path] = stream.name
+    return path
+
+
+def _refuse_trace_options(settings: Settings) -> None:
+    stages = ("read", "channels", "model", "discovery")
+    defaults = Settings().recorded(*stages)
+    for name, value in settings.recorded(*stages).items():
+        if value != defaults[name] and name != "by":
+            option = "--" + name.replace("_", "-")
+            raise CtnorError(f"{option} applies to traces, and only reports were given; give it to `ctnor deps`")

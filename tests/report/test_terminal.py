@@ -1,0 +1,106 @@
+import re
+from dataclasses import replace
+
+import pytest
+
+from ctnor_cli.report.formats import render
+from ctnor_cli.report.report import Report
+from ctnor_cli.report.text import duration_text, width
+from tests.support.reports import change, change_report, dependency, deps_report, hostile_report, proxy_report
+
+WEB, DB, CACHE = "10.0.0.10:tcp/443", "10.0.0.2:tcp/5432", "10.0.0.3:tcp/6379"
+FAR, OTHER = "2001:db8:aaaa:bbbb:cccc:dddd:eeee:ffff", "2001:db8:aaaa:bbbb:cccc:dddd:eeee:1111"
+
+
+def lines(report):
+    return [" ".join(line.split()) for line in render(report, "table").splitlines()]
+
+
+def test_hosts_in_order_and_strongest_first():
+    rows = [dependency(WEB, DB, 0.5), dependency(WEB, CACHE, 2, p_value=0.0), dependency("10.0.0.9:tcp/80", DB)]
+    assert lines(deps_report(rows, {"10.0.0.10": "web"})) == [
+        "10.0.0.9 per input calls delay q-value",
+        "tcp/80 (http): 100 requests",
+        "-> 10.0.0.2:tcp/5432 postgresql 1.00 100 4.2 ms 1e-06",
+        "",
+        "10.0.0.10 web per input calls delay q-value",
+        "tcp/443 (https): 100 requests",
+        "-> 10.0.0.3:tcp/6379 redis 2.00 200 4.2 ms 1e-06",
+        "-> 10.0.0.2:tcp/5432 postgresql 0.50 50 4.2 ms 1e-06",
+        "",
+        "3 dependencies on 2 hosts in 3.0 min of traffic, at a false discovery rate of 5%.",
+    ]
+
+
+def test_many_clients_are_folded_and_what_is_hidden_is_counted():
+    report = proxy_report()
+    shown = lines(report)
+    assert len(report.rows) == 3000 and len(shown) < 30
+    assert any("150 clients" in line and "--by service" in line for line in shown)
+    outputs = [line.split() for line in shown if line.startswith("->")]
+    hidden = int(re.search(r"and (\d+) more outputs", "\n".join(shown))[1])
+    assert len(outputs) + hidden == len({row["output_remote"] for row in report.rows})
+    caused = sum(row["caused"] for row in report.rows if outputs[0][1] == f"{row['output_remote']}:tcp/80")
+    assert float(outputs[0][3]) == pytest.approx(caused / 15000, rel=0.05)
+
+
+def test_all_rows_say_which_are_dependent():
+    shown = lines(deps_report([dependency(WEB, DB), dependency(WEB, CACHE, dependent=False, p_value=1.0)]))
+    assert [line.split()[-1] for line in shown if line.startswith("->")] == ["yes", "no"]
+
+
+@pytest.mark.parametrize("name", ["a-long-name." * 20, "\u6570\u636e\u5e93" * 40, "db"])
+def test_long_keys_and_names_stay_within_100_columns(name):
+    names, source, target = {FAR: name, OTHER: name}, f"{FAR}:sctp/65535", f"{OTHER}:sctp/65535"
+    rows = [dependency(source, target, 123456.0, client=OTHER, role=role) for role in ("request", "reply")]
+    changes = [change(source, target, "increased", client=OTHER, change_time="2024-03-01T12:00:00.123456789Z")]
+    undecided = [rows[0] | {"dependent": False, "rival": f"sctp/65535 from {FAR}"}]
+    for report in deps_report(rows, names, undecided=undecided), change_report(changes, names):
+        text = render(replace(report, notes=["word " * 60]), "table")
+        assert max(map(width, text.splitlines())) <= 100
+        assert f"[{OTHER}]:sctp/65535" in text and name[:2] in text
+
+
+def test_hostile_names_cannot_steer_the_terminal():
+    text = render(replace(hostile_report(), notes=["\x1b[2J"]), "table")
+    assert all(line.isprintable() for line in text.split("\n"))
+    assert "\\x1b[2J" in text
+
+
+def test_an_undecided_pair_names_its_rival():
+    undecided = [dependency(WEB, DB, dependent=False, rival="tcp/8443")]
+    shown = lines(deps_report([], undecided=undecided))
+    assert shown[0].startswith("Undecided") and "10.0.0.2:tcp/5432" in shown[1]
+    assert "tcp/443" in shown[2] and "tcp/8443" in shown[2]
+
+
+def test_changes_show_before_and_after():
+    rows = [change(WEB, DB, "increased", change_time="2024-03-01T12:00:00Z"), change(WEB, CACHE, "slower")]
+    assert lines(change_report(rows))[2:6] == [
+        "-> 10.0.0.2:tcp/5432 postgresql increased 1.00 -> 3.00 1e-06",
+        "calls per input; 95% intervals [0.90, 1.10] -> [2.70, 3.30]; at 2024-03-01T12:00:00Z",
+        "-> 10.0.0.3:tcp/6379 redis slower 4.0 ms -> 120 ms 1e-06",
+        "median delay",
+    ]
+
+
+def test_only_a_monitor_is_silent_when_nothing_changed():
+    assert render(change_report([], kind="monitor"), "table") == ""
+    assert render(change_report([]), "table").startswith("No change found")
+
+
+def test_the_placebo_is_set_against_chance():
+    placebo = {"tests": 1000, "p_values": [1e-6] * 30 + [0.08] * 20, "false_discoveries": 30, "holds": False}
+    text = "\n".join(lines(deps_report([], placebo=placebo)))
+    assert "30 of 1,000 tests" in text and "NOT hold" in text.replace("\n", " ")
+    assert f"0.1 50 100.0 {'#' * 10} |" in text and f"0.01 30 10.0 {'#' * 20}|{'#' * 40}" in text
+
+
+def test_an_unknown_kind_is_aligned():
+    report = Report("other", ("name", "count"), [{"name": "\u6570", "count": 12345}, {"name": "abcde", "count": None}])
+    assert render(report, "table") == "name    count\n\u6570     12,345\nabcde       -\n"
+
+
+def test_durations():
+    texts = [duration_text(seconds) for seconds in (0, 4e-5, 0.0009999, 0.0123, 1.5, 119, 480, 90000)]
+    assert texts == ["0 us", "40 us", "1.0 ms", "12 ms", "1.5 s", "119 s", "8.0 min", "25 h"]

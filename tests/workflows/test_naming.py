@@ -1,0 +1,29 @@
+import pytest
+
+from ctnor_cli.errors import CtnorError
+from ctnor_cli.report.report import NAME_COLUMNS
+from ctnor_cli.workflows.naming import named
+from tests.support.reports import dependency, deps_report
+
+
+def test_the_file_wins_over_the_trace_and_keys_stay(tmp_path):
+    (tmp_path / "hosts").write_text("10.0.0.1 web\n10.0.0.1:tcp/80 portal\n10.0.0.2:tcp/5432 orders\n")
+    rows = [
+        dependency("10.0.0.1:tcp/80", "10.0.0.2:tcp/5432"),
+        dependency("10.0.0.1:tcp/80", "10.0.0.2:tcp/22", client="10.0.0.3"),
+        dependency("10.0.0.1:tcp/5432", "10.0.0.4:tcp/22", client="10.0.0.2", role="reply"),
+    ]
+    from_trace = {"10.0.0.1": "a.example", "10.0.0.2": "b.example", "10.0.0.3": "c.example", "10.9.9.9": "unused"}
+    report = named(deps_report(rows), from_trace, tmp_path / "hosts")
+    assert [[row[column] for column in NAME_COLUMNS] for row in report.rows] == [
+        ["web", "portal", "orders"],
+        ["web", "c.example", "b.example"],
+        ["web", "orders", None],
+    ]
+    assert [row | dict.fromkeys(NAME_COLUMNS) for row in report.rows] == rows
+    assert "10.9.9.9" not in report.details["names"]
+
+
+def test_a_missing_file_is_named(tmp_path):
+    with pytest.raises(CtnorError, match="absent: cannot read the names"):
+        named(deps_report([]), {}, tmp_path / "absent")
