@@ -54,7 +54,8 @@ def _link(data: Bytes, layer: int, at: int, end: int) -> tuple[int, int]:
         nibble = _u8(data, at + 4, end) >> 4
         if nibble == 4 or nibble == 6:
             return L.IPV4, 4
-        return L.NOT_IP if nibble == 1 else L.ETHERNET, 8 if nibble == 0 else 4
+        control_word = _u16(data, at + 4, end) == 0  # RFC 4448
+        return L.NOT_IP if nibble == 1 else L.ETHERNET, 8 if control_word else 4
     if layer == L.LOOPBACK:  # An address family, whose number for IPv6 and byte order depend on the system.
         if first == 0xFF03 or second == L.IPV4 or second == L.IPV6:  # Some drivers put PPP or an EtherType here.
             return (L.PPP, 0) if first == 0xFF03 else (second, 4)
@@ -228,7 +229,7 @@ def _walk(data: Bytes, layer: int, at: int, end: int, wire_end: int, tunnels: bo
             if depth > 1 + L.MAX_TUNNELS:
                 layer = L.TOO_DEEP
         elif layer == L.TCP_HEADER or layer == L.UDP_HEADER or layer == L.SCTP_HEADER:
-            transport, size = layer if at < end else 0, -1
+            transport, size = layer, -1
             if tunnels and layer == L.UDP_HEADER:
                 layer, size = _udp_tunnel(data, at, end, wire_end)
         elif L.IP_PROTOCOL <= layer < L.COOKED:

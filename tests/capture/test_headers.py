@@ -13,17 +13,22 @@ from tests.support.captures import (
     START,
     address,
     ethernet,
+    interface,
     ipv4,
     ipv6,
+    packet_block,
     pcap,
     read,
     read_frame,
+    section,
     tcp,
     udp,
 )
 from tests.support.encapsulations import ENCAPSULATIONS, TUNNELS, aggregate, hexa, nflog, over_udp, vxlan, wifi
 
 TCP_4, UDP_6 = ipv4(6, tcp()), ipv6(17, udp())
+# Hop-by-hop options, routing, a first fragment, authentication, destination options.
+EXTENSIONS = hexa("2b00 010400000000 2c00 000000000000 3300 000100000001 3c01" + "00" * 10 + "0600 010400000000")
 ARP = MACS + b"\x08\x06" + bytes(28)
 
 
@@ -39,10 +44,8 @@ def test_every_encapsulation_gives_the_inner_packet(name):
 @pytest.mark.skipif(not shutil.which("tshark"), reason="needs tshark")
 def test_tshark_finds_the_same_packet_in_every_encapsulation(tmp_path):
     """Shows that the frames above follow the formats, and not just our reading of them."""
-    from tests.support.captures import interface, packet_block, section
-
-    # pcapng has no number for raw IP 12 and 14 on every system, and tshark takes no bare MPLS or PPP direction there.
-    names = [name for name in ENCAPSULATIONS if name not in ()]
+    # tshark lacks link type 219, and takes the last four bytes of a FabricPath frame for a checksum.
+    names = [name for name in ENCAPSULATIONS if name not in ("bare MPLS", "FabricPath")]
     blocks = [interface(ENCAPSULATIONS[name][0]) for name in names]
     blocks += [packet_block(1, ENCAPSULATIONS[name][1](TCP_4), number) for number, name in enumerate(names)]
     (tmp_path / "all.pcapng").write_bytes(section() + b"".join(blocks))
@@ -94,7 +97,7 @@ def test_tunnels_and_tags_have_a_limit():
         (101, ipv4(6, tcp(), fragment=0x2000)),
         (101, ipv6(6, tcp(), length=0)),
         (101, ipv6(0, hexa("0600 c204 00000021") + tcp(), length=0)),
-        (101, ipv6(0, hexa("2b00 010400000000 2c00 000000000000 3300 000100000001 3c01") + bytes(10) + hexa("0600 010400000000") + tcp())),
+        (101, ipv6(0, EXTENSIONS + tcp())),
         (101, ipv4(51, hexa("0604") + bytes(22) + tcp())),
         (1, over_udp(3544, bytes)[1](ipv6(6, tcp()))),
         (1, ethernet(ipv4(47, hexa("0000 883e 00000000") + TCP_4))),
@@ -102,9 +105,10 @@ def test_tunnels_and_tags_have_a_limit():
         (1, ethernet(ipv6(143, ethernet(TCP_4)))),
         (239, nflog(">")[1](TCP_4)),
         (105, wifi("0841")(TCP_4)),
+        (1, MACS + hexa("8847 00011140") + ethernet(TCP_4)),
         (0, hexa("0f000800") + TCP_4),
     ],
-)  # fmt: skip
+)
 def test_offload_extension_headers_and_oddities(link, frame):
     assert [(row.destination_port, row.payload) for row in read_frame(frame, link, snap=len(frame) - 3)[0]] == [(80, 5)]
 

@@ -18,7 +18,7 @@ from ctnor_cli.capture.source import Source, open_source
 
 SECOND = 10**9
 START = 1_700_000_000 * SECOND
-MACS = bytes.fromhex("020000000001020000000002")
+MACS = bytes.fromhex("021122334401021122334402")
 Row = namedtuple("Row", [field.name for field in dataclasses.fields(Packets)])
 
 COMPRESSIONS = {

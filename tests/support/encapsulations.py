@@ -49,6 +49,10 @@ def pflog(packet):
     return bytes([61, 24 if packet[0] >> 4 == 6 else 2]) + bytes(62) + packet
 
 
+def ipnet(packet):
+    return struct.pack(">BBxxI16x", 1, 26 if packet[0] >> 4 == 6 else 2, len(packet)) + packet
+
+
 def aggregate(packet):
     return hexa("8801 0000") + MACS + bytes(8) + hexa("8000") + MACS + struct.pack(">H", 8 + len(packet)) + snap(packet)
 
@@ -84,7 +88,7 @@ LINKS = {
     "Cisco HDLC": (104, behind("0f00", typed)),
     "bare MPLS": (219, behind("00011140")),
     "enc": (109, by_version("02000000 00000001 00000000", "18000000 00000001 00000000")),
-    "ipnet": (226, by_version("0102" + "00" * 22, "011a" + "00" * 22)),
+    "ipnet": (226, ipnet),
     "cooked v1": (113, behind("0000 0001 0006 0200000000010000", typed)),
     "cooked v1, VLAN": (113, behind("0000 0001 0006 0200000000010000 8100 0005", typed)),
     "cooked v2": (276, lambda packet: ethertype(packet) + hexa("0000 00000002 0001 00 06 0200000000010000") + packet),
@@ -133,7 +137,7 @@ TUNNELS = {
     "EtherIP": over_ip(97, behind("3000", ethernet)),
     "MPLS in IP": over_ip(137, behind("00011140")),
     "VXLAN": over_udp(4789, vxlan),
-    "VXLAN from a low port": over_udp(4789, vxlan, source=1001),
+    "VXLAN from a low port": over_udp(4789, vxlan, source=1010),
     "VXLAN on Linux's port": over_udp(8472, vxlan),
     "VXLAN-GPE": over_udp(4790, by_version("0c000001 00000100", "0c000002 00000100")),
     "VXLAN in GRE": over_ip(47, behind("0000", lambda packet: typed(ipv4(17, udp(50000, 4789, vxlan(packet)))))),
