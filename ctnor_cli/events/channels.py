@@ -97,12 +97,10 @@ def _streams(trace: Trace, numbers: list[int], sides: list[_Side], pooled: bool)
         for s, r, b in zip(service[examples].tolist(), remote[examples].tolist(), bit[examples].tolist(), strict=True)
     ]
     streams = []
-    firsts, stops = (np.searchsorted(host[examples], numbers, side).tolist() for side in ("left", "right"))  # type: ignore[call-overload]
-    for first, stop in zip(firsts, stops, strict=True):
-        rows = slice(offsets[first], offsets[stop])
-        streams.append(
-            Streams(tuple(channels[first:stop]), offsets[first : stop + 1] - offsets[first], time[rows], end[rows])
-        )
+    firsts, stops = np.searchsorted(host[examples], numbers), np.searchsorted(host[examples], numbers, "right")
+    for first, stop in zip(firsts.tolist(), stops.tolist(), strict=True):
+        its, bounds = slice(offsets[first], offsets[stop]), offsets[first : stop + 1] - offsets[first]
+        streams.append(Streams(tuple(channels[first:stop]), bounds, time[its], end[its]))
     return streams
 
 

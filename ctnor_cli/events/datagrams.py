@@ -1,31 +1,31 @@
 """The calls in UDP and SCTP flows, and the removal of second copies where no sequence numbers show them."""
 
 from ctnor_cli.events.arrays import Column
-from ctnor_cli.events.flows import MILLISECOND, NUMBERED, OPENS, SIDE
+from ctnor_cli.events.bursts import NUMBERED, OPENS, SIDE
+from ctnor_cli.events.flows import LARGEST_ACKNOWLEDGMENT, MILLISECOND
 from ctnor_cli.jit import compiled
 
 COPY_LAG = 50 * MILLISECOND
 LOOK_BACK = 256  # datagrams or calls searched for an original or a request
 REPLY_WAIT = 5000 * MILLISECOND
 STREAM_GAP = 50 * MILLISECOND  # Longer than QUIC's delay of acknowledgments (RFC 9000, 18.2) and audio's rhythm.
-LARGEST_ACKNOWLEDGMENT = 50  # bytes of a QUIC packet that holds nothing else
 # What a datagram is: alike in every way to an earlier one, but only one with an IPv4 identification is surely a copy.
 ORIGINAL, ALIKE, COPY = range(3)
 
 
 @compiled
-def mark_copies(bursts: Column, order: Column, offsets: Column, flows: Column, marks: Column, tally: Column) -> None:
-    """Set `marks`, which runs along `order`. `tally` counts the numbered datagrams, and the copies among them.
+def mark_copies(bursts: Column, offsets: Column, flows: Column, marks: Column, tally: Column) -> None:
+    """Set `marks`, one for each burst. `tally` counts the numbered datagrams, and the copies among them.
 
     Of datagrams that are merely alike, every second one is marked, and only if that leaves none of the flow single.
     """
     for flow in flows:
         singles = 0
         for at in range(offsets[flow], offsets[flow + 1]):
-            burst = bursts[order[at]]
+            burst = bursts[at]
             numbered = burst["kind"] & NUMBERED
             for before in range(at - 1, max(offsets[flow], at - LOOK_BACK) - 1, -1):
-                other = bursts[order[before]]
+                other = bursts[before]
                 if burst["time"] - other["time"] > COPY_LAG:
                     break
                 same = burst["sequence"] == other["sequence"] and burst["size"] == other["size"]
@@ -43,11 +43,11 @@ def mark_copies(bursts: Column, order: Column, offsets: Column, flows: Column, m
 
 
 @compiled
-def _is_stream(bursts: Column, rows: Column, server: int) -> bool:
+def _is_stream(bursts: Column, server: int) -> bool:
     """Whether both sides send, but not as question and answer: one sends far more, or they keep a quick beat."""
     asked = answers = on_beat = 0
     last = pause = 0
-    for row in rows:
+    for row in range(len(bursts)):
         if bursts[row]["kind"] & SIDE == server:
             answers += 1
             continue
@@ -59,40 +59,38 @@ def _is_stream(bursts: Column, rows: Column, server: int) -> bool:
 
 
 @compiled
-def _stream_calls(bursts: Column, rows: Column, server: int, time: Column, end: Column, count: int) -> int:
+def _stream_calls(bursts: Column, server: int, time: Column, end: Column) -> int:
     """A call starts when the client speaks after both sides were quiet, and ends when the server last sent data."""
-    first, busy, unanswered = count, 0, False
-    for row in rows:
+    count, busy, unanswered = 0, 0, False
+    for row in range(len(bursts)):
         burst = bursts[row]
         start, stop = burst["time"], burst["time"] + burst["duration"]
         if burst["size"] <= LARGEST_ACKNOWLEDGMENT:
             continue
         if burst["kind"] & SIDE != server:
-            if count == first or start - busy > STREAM_GAP:
+            if not count or start - busy > STREAM_GAP:
                 time[count] = end[count] = start
                 count, unanswered = count + 1, True
-        elif count > first and start - end[count - 1] <= (REPLY_WAIT if unanswered else 10 * STREAM_GAP):
+        elif count and start - end[count - 1] <= (REPLY_WAIT if unanswered else 10 * STREAM_GAP):
             end[count - 1], unanswered = max(end[count - 1], stop), False
         busy = max(busy, stop)
     return count
 
 
 @compiled
-def _exchange_calls(
-    bursts: Column, rows: Column, server: int, tagged: bool, tags: Column, time: Column, end: Column, count: int
-) -> int:
+def _exchange_calls(bursts: Column, server: int, tagged: bool, tags: Column, time: Column, end: Column) -> int:
     """Each datagram to the server is a call. A reply ends the latest call that waits for one, with its tag if any.
 
     `tags` is room for the tags of the last `LOOK_BACK` calls.
     """
-    first, opened = count, False
-    for row in rows:
+    count, opened = 0, False
+    for row in range(len(bursts)):
         burst = bursts[row]
         now, asks = burst["time"], burst["kind"] & SIDE != server
         tag = burst["acknowledgment"] if tagged else 0
         waiting = -1
         if tag or not asks:
-            for call in range(count - 1, max(first, count - LOOK_BACK) - 1, -1):
+            for call in range(count - 1, max(0, count - LOOK_BACK) - 1, -1):
                 if now - time[call] > 2 * REPLY_WAIT:
                     break
                 if end[call] == time[call] and tags[call % LOOK_BACK] == tag:
@@ -107,7 +105,7 @@ def _exchange_calls(
             opened = burst["kind"] & OPENS != 0
         elif waiting >= 0:
             end[waiting] = now
-        elif count > first and not tag and now - end[count - 1] <= STREAM_GAP:
+        elif count and not tag and now - end[count - 1] <= STREAM_GAP:
             end[count - 1] = now
     return count
 
@@ -115,7 +113,6 @@ def _exchange_calls(
 @compiled
 def find_calls(
     bursts: Column,
-    order: Column,
     offsets: Column,
     flows: Column,
     server: Column,
@@ -124,13 +121,12 @@ def find_calls(
     tags: Column,
     time: Column,
     end: Column,
-    starts: Column,
+    counts: Column,
 ) -> None:
-    """Write the calls of `flows[k]` to `time` and `end` from `starts[k]` on, and set `starts[k + 1]`."""
-    for k in range(len(flows)):
-        flow = flows[k]
-        rows = order[offsets[flow] : offsets[flow + 1]]
-        if quic[flow] or (not tagged[flow] and _is_stream(bursts, rows, server[flow])):
-            starts[k + 1] = _stream_calls(bursts, rows, server[flow], time, end, starts[k])
+    """For each of `flows`, write its calls to `time` and `end` from its offset on, and set its count."""
+    for flow in flows:
+        at, mine = offsets[flow], bursts[offsets[flow] : offsets[flow + 1]]
+        if quic[flow] or (not tagged[flow] and _is_stream(mine, server[flow])):
+            counts[flow] = _stream_calls(mine, server[flow], time[at:], end[at:])
         else:
-            starts[k + 1] = _exchange_calls(bursts, rows, server[flow], tagged[flow], tags, time, end, starts[k])
+            counts[flow] = _exchange_calls(mine, server[flow], tagged[flow], tags, time[at:], end[at:])

@@ -8,12 +8,13 @@ from ctnor_cli.capture.packets import Tally
 from ctnor_cli.capture.reader import is_capture, read_packets
 from ctnor_cli.capture.source import Source
 from ctnor_cli.errors import CtnorError
+from ctnor_cli.events.activity import Activity
 from ctnor_cli.events.arrays import Column, Integers
+from ctnor_cli.events.bursts import Packed
 from ctnor_cli.events.flows import Folder
 from ctnor_cli.events.saved import is_saved, read_saved
 from ctnor_cli.events.settings import ReadSettings
 from ctnor_cli.events.sources import NotATrace
-from ctnor_cli.events.spans import Activity
 from ctnor_cli.events.trace import Trace
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ class CaptureFile:
     quiet: int  # the longest silence within the spans
     stray: int  # packets whose time lies in no span
     flows: Column
-    bursts: Column
+    bursts: list[Packed]
 
     @property
     def names(self) -> dict[str, str]:

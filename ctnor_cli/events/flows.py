@@ -1,14 +1,14 @@
 """Folding a stream of packets into flows and bursts, without yet deciding who is the client.
 
-A flow is a pair of endpoints, side 0 being the lower. A burst is a SYN, a datagram, or a run of TCP segments that
-continue one another. Folding never joins what the rules for calls would part, so the bursts of several files can
-be put together afterwards and give the calls of the whole capture.
+A flow is a pair of endpoints, side 0 being the lower. Folding never joins what the rules for calls would part, so the
+bursts of several files can be put together afterwards and give the calls of the whole capture.
 """
 
 import numpy as np
 
 from ctnor_cli.capture.packets import ACK, PSH, RST, SYN, TCP, UDP, Packets
 from ctnor_cli.events.arrays import Column
+from ctnor_cli.events.bursts import BURST, NUMBERED, OPENS, UNFINISHED, Packed, pack
 from ctnor_cli.jit import compiled
 
 MILLISECOND = 1_000_000
@@ -16,9 +16,9 @@ WRITE_GAP = 1 * MILLISECOND  # Payload that follows sooner than this is the same
 STALL_GAP = 500 * MILLISECOND  # The same after a full segment, when the sender may be waiting for its window.
 LONGEST_BURST = 4000 * MILLISECOND  # so that a duration fits in 32 bits
 QUIC_PORT = 443
+LARGEST_ACKNOWLEDGMENT = 50  # bytes of a QUIC packet that holds nothing else
+BLOCK = 100_000  # bursts that are packed together
 
-# Bits of a burst's `kind`.
-SIDE, OPENS, UNFINISHED = 1, 2, 4
 # Bits of a flow's `sent`, for side 0. Side 1 has the next higher bit.
 SENT_SYN, SENT_SYN_ACK, SENT_PAYLOAD, SENT_ANYTHING = 1, 4, 16, 64
 
@@ -26,15 +26,6 @@ FLOW = np.dtype(
     [("high", "u8", 2), ("low", "u8", 2), ("port", "u2", 2), ("protocol", "u1"), ("sent", "u1"), ("open", "i4", 2)],
     align=True,
 )
-# A datagram has no sequence numbers: `sequence` is its digest and IPv4 identification, which tell copies apart, and
-# `acknowledgment` is the tag that a reply shares with its request, where the reader knows one.
-BURST = np.dtype(
-    [
-        *[("time", "i8"), ("duration", "u4"), ("flow", "i4"), ("sequence", "u4"), ("acknowledgment", "u4")],
-        *[("size", "i4"), ("kind", "u1")],
-    ]
-)
-NUMBERED = 8  # A further bit of `kind`: the datagram has an IPv4 identification.
 
 
 class Folder:
@@ -45,6 +36,7 @@ class Folder:
         self._slots = np.zeros(1, np.int32)
         self._flows, self._bursts = np.zeros(0, FLOW), np.zeros(0, BURST)
         self._flow_count = self._burst_count = 0
+        self._blocks: list[Packed] = []
 
     def add(self, packets: Packets) -> None:
         count = len(packets.time)
@@ -54,21 +46,27 @@ class Folder:
             self._slots = np.zeros(1 << (4 * self._flow_count + count).bit_length(), np.int32)
             _index(self._flows[: self._flow_count], self._slots)
         ends = np.empty(count, np.int64)
-        self._flow_count = _find_flows(
-            *(packets.source_high, packets.source_low, packets.source_port),
-            *(packets.destination_high, packets.destination_low, packets.destination_port),
-            *(packets.protocol, self._slots, self._flows, self._flow_count, ends),
-        )
-        self._burst_count = _fold(
-            *(ends, packets.time, packets.flags, packets.sequence, packets.acknowledgment, packets.payload),
-            *(packets.identification, self._every_packet, self._flows, self._bursts, self._burst_count),
-        )
+        source = packets.source_high, packets.source_low, packets.source_port
+        destination = packets.destination_high, packets.destination_low, packets.destination_port
+        table = self._slots, self._flows, self._flow_count
+        self._flow_count = _find_flows(*source, *destination, packets.protocol, *table, ends)
+        headers = packets.flags, packets.sequence, packets.acknowledgment, packets.payload, packets.identification
+        so_far = self._flows, self._bursts, self._burst_count
+        self._burst_count = _fold(ends, packets.time, *headers, self._every_packet, *so_far)
+        # Packing takes a step for every flow, so with very many flows it waits for more bursts.
+        if self._burst_count >= max(BLOCK, self._flow_count // 8):
+            self._pack()
 
-    def finish(self) -> tuple[Column, Column]:
-        """The flows and the bursts."""
+    def finish(self) -> tuple[Column, list[Packed]]:
+        """The flows and their bursts."""
+        self._pack()
         self._flows.resize(self._flow_count, refcheck=False)
-        self._bursts.resize(self._burst_count, refcheck=False)
-        return self._flows, self._bursts
+        return self._flows, self._blocks
+
+    def _pack(self) -> None:
+        if self._burst_count:
+            self._blocks.append(pack(self._bursts[: self._burst_count], self._flow_count))
+            self._flows["open"][: self._flow_count], self._burst_count = -1, 0
 
 
 def _reserve(array: Column, length: int) -> None:
@@ -160,7 +158,7 @@ def _fold(
 ) -> int:
     """Extend or add a burst for each packet that matters. Returns the new number of bursts."""
     for i in range(len(ends)):
-        flow, side, size = flows[ends[i] >> 1], ends[i] & 1, np.int64(payload[i])
+        flow, side, size = flows[ends[i] >> 1], ends[i] & 1, payload[i] & 0x7FFFFFFF
         opens = flags[i] & (SYN | ACK) == SYN
         if not flags[i] & RST:
             sent = SENT_SYN if opens else SENT_SYN_ACK if flags[i] & SYN else 0
@@ -176,6 +174,8 @@ def _fold(
             kind |= UNFINISHED if _unfinished(size, flags[i]) else 0
             number += 1 if flags[i] & SYN else 0
         is_quic = flow["protocol"] == UDP and (flow["port"][0] == QUIC_PORT or flow["port"][1] == QUIC_PORT)
+        if is_quic and size <= LARGEST_ACKNOWLEDGMENT and not every_packet:
+            continue
         if flow["open"][side] >= 0 and not opens:
             burst = bursts[flow["open"][side]]
             since = time[i] - burst["time"]
@@ -194,6 +194,7 @@ def _fold(
         burst = bursts[count]
         burst["time"], burst["flow"], burst["size"], burst["kind"] = time[i], ends[i] >> 1, size, kind
         burst["sequence"], burst["acknowledgment"] = number & 0xFFFFFFFF, acknowledgment[i]
+        burst["duration"] = 0
         if not every_packet and (is_tcp or is_quic):
             flow["open"][side] = -1 if opens else count
             if is_tcp:

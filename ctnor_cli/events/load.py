@@ -8,6 +8,7 @@ import numpy as np
 
 from ctnor_cli.errors import CtnorError, log
 from ctnor_cli.events import spans as observed
+from ctnor_cli.events.arrays import Integers
 from ctnor_cli.events.calls import events_of
 from ctnor_cli.events.files import CaptureFile, EventFile, read_file
 from ctnor_cli.events.settings import ReadSettings
@@ -28,7 +29,7 @@ def load(sources: Sequence[Path], read: ReadSettings, pool: Pool) -> Trace:
         log.warning("%s", warning)
     traces = [_usable(file, read) for file in files if isinstance(file, EventFile)]
     captures = [file for file in files if isinstance(file, CaptureFile) and len(file.spans)]
-    captures.sort(key=lambda file: (file.spans[0, 0], -file.spans[-1, 1], len(file.bursts)))
+    captures.sort(key=lambda file: (file.spans[0, 0], -file.spans[-1, 1], file.tally.frames))
     if len(captures) + len(traces) < 2:
         return replace(join([*traces, *([_from_captures(captures, read)] if captures else [])]), events=read.events)
 
@@ -53,10 +54,9 @@ def _usable(file: EventFile, read: ReadSettings) -> Trace:
 
 def _from_captures(files: list[CaptureFile], read: ReadSettings) -> Trace:
     """Takes the bursts out of `files`, so that their memory is free before the calls are sorted."""
-    bursts = [file.bursts for file in files]
+    trace = events_of(merge([file.flows for file in files], [file.bursts for file in files]), read)
     for file in files:
-        file.bursts = file.bursts[:0].copy()
-    trace = events_of(merge([file.flows for file in files], bursts), read)
+        file.bursts.clear()
     spans = observed.union(file.spans for file in files)
     if any(file.stray for file in files):
         trace = trace.only(observed.within(spans, trace.time))
@@ -67,9 +67,10 @@ def _watched(whole: Trace, outlines: list[Outline], traces: list[Trace]) -> Trac
     """`whole`, with each host watched during the series of files that it appears in."""
     position = {address: at for at, address in enumerate(whole.addresses)}
     outlines = outlines + [outline(trace) for trace in traces if len(trace.views) == 1 and len(trace.spans)]
-    series: dict[int, tuple[np.ndarray, set[str]]] = {}
+    series: dict[int, tuple[Integers, set[str]]] = {}
     for its, spans in zip(outlines, series_spans(outlines), strict=True):
         series.setdefault(id(spans), (spans, set()))[1].update(its.addresses)
+    parts: list[tuple[Sequence[str], Sequence[Integers], Integers | int]]
     parts = [(sorted(addresses), [spans], 0) for spans, addresses in series.values()]
     parts += [(trace.addresses, trace.views, trace.view) for trace in traces if len(trace.views) > 1]
     located = [

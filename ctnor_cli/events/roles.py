@@ -5,7 +5,8 @@ import numpy as np
 from ctnor_cli.capture.packets import SCTP, TCP, UDP
 from ctnor_cli.events.addresses import is_group
 from ctnor_cli.events.arrays import Column, Integers, Mask, distinct
-from ctnor_cli.events.flows import MILLISECOND, SENT_ANYTHING, SENT_PAYLOAD, SENT_SYN, SENT_SYN_ACK, SIDE
+from ctnor_cli.events.bursts import SIDE
+from ctnor_cli.events.flows import SENT_ANYTHING, SENT_PAYLOAD, SENT_SYN, SENT_SYN_ACK
 from ctnor_cli.events.settings import ReadSettings
 from ctnor_cli.events.traffic import Traffic
 from ctnor_cli.jit import compiled
@@ -32,17 +33,12 @@ def server_sides(traffic: Traffic, settings: ReadSettings) -> Integers:
         protocols = [number for number, name in TRANSPORTS.items() if transport in (None, name)]
         given |= (first <= port) & (port <= last) & np.isin(protocol, protocols)
     group = np.array([is_group(address) for address in traffic.addresses], bool)[traffic.address]
-    accepted = sent(traffic, SENT_SYN_ACK) | sent(traffic, SENT_SYN)[:, ::-1]
+    accepted = traffic.sent(SENT_SYN_ACK) | traffic.sent(SENT_SYN)[:, ::-1]
     score = (GIVEN * given + GROUP * group + HANDSHAKE * accepted).astype(float)
     unsure = score[:, 0] == score[:, 1]
     if unsure.any():
         score[unsure] += _circumstantial(traffic, accepted, unsure)
     return np.where(score[:, 0] == score[:, 1], port[:, 1] <= port[:, 0], score[:, 1] > score[:, 0]).astype(np.int64)
-
-
-def sent(traffic: Traffic, what: int) -> Mask:
-    """For each flow and side, whether it ever sent `what`."""
-    return (traffic.sent[:, None] & np.array([what, what << 1], np.uint8)) != 0
 
 
 def _circumstantial(traffic: Traffic, accepted: Mask, unsure: Mask) -> Column:
@@ -52,18 +48,17 @@ def _circumstantial(traffic: Traffic, accepted: Mask, unsure: Mask) -> Column:
     )
     endpoint = endpoint.reshape(-1, 2)
     # A probe that nothing answered says nothing about the port that it went to.
-    real = sent(traffic, SENT_ANYTHING).all(axis=1) | sent(traffic, SENT_PAYLOAD).any(axis=1)
+    real = traffic.sent_by_both(SENT_ANYTHING) | traffic.sent_by_either(SENT_PAYLOAD)
     listens = np.zeros(len(endpoints), bool)
     listens[endpoint[accepted & real[:, None]]] = True
     # A server's socket meets many ports. A client's socket may meet many addresses, but on few ports.
-    talks = (real[:, None] & (sent(traffic, SENT_ANYTHING).all(axis=1)[:, None] | ~sent(traffic, SENT_PAYLOAD))).ravel()
+    talks = (real[:, None] & (traffic.sent_by_both(SENT_ANYTHING)[:, None] | ~traffic.sent(SENT_PAYLOAD))).ravel()
     sockets, peer_ports = endpoint.ravel()[talks], traffic.port[:, ::-1].ravel()[talks]
     peers = np.bincount(sockets[distinct(sockets << 16 | peer_ports)[0]], minlength=len(endpoints)).clip(1)
 
-    flows, endpoint, port = np.flatnonzero(unsure), endpoint[unsure], traffic.port[unsure]
-    answers = np.zeros((len(flows), 2))
-    _weigh_turns(traffic.bursts, traffic.order, traffic.offsets, flows, answers)
-    payload = sent(traffic, SENT_PAYLOAD)[unsure]
+    endpoint, port = endpoint[unsure], traffic.port[unsure]
+    answers = np.concatenate([_answers(traffic, share) for share in traffic.bursts.shares(np.flatnonzero(unsure))])
+    payload = traffic.sent(SENT_PAYLOAD)[unsure]
     return (
         HANDSHAKE_ELSEWHERE * listens[endpoint]
         + np.clip(2 * np.log2(peers[endpoint] / peers[endpoint[:, ::-1]]), 0, MANY_PEERS)
@@ -74,17 +69,23 @@ def _circumstantial(traffic: Traffic, accepted: Mask, unsure: Mask) -> Column:
     )
 
 
+def _answers(traffic: Traffic, flows: Integers) -> Column:
+    answers = np.zeros((len(flows), 2))
+    _weigh_turns(*traffic.bursts.of(flows), answers)
+    return answers
+
+
 @compiled
-def _weigh_turns(bursts: Column, order: Column, offsets: Column, flows: Column, answers: Column) -> None:
+def _weigh_turns(bursts: Column, offsets: Column, answers: Column) -> None:
     """For each side, the share of its turns that came sooner than the other side's turn before. Servers' do."""
-    for row in range(len(flows)):
+    for row in range(len(answers)):
         turns, speaker, spoke, pause = 0, -1, 0, 1e18
-        for at in range(offsets[flows[row]], offsets[flows[row] + 1]):
-            burst = bursts[order[at]]
+        for at in range(offsets[row], offsets[row + 1]):
+            burst = bursts[at]
             side = burst["kind"] & SIDE
             if speaker >= 0 and side != speaker:
                 turns += 1
-                answers[row, side] += 2.0 if burst["time"] - spoke + MILLISECOND / 1000 < pause else 0.0
+                answers[row, side] += 2.0 if burst["time"] - spoke < pause else 0.0
                 pause = float(burst["time"] - spoke)
                 if turns == TURNS_WEIGHED:
                     break

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ctnor_cli.events import spans as observed
+from ctnor_cli.events.activity import SHORTEST_GAP, Activity
 from ctnor_cli.events.arrays import distinct, offsets_of
 from ctnor_cli.events.host import REPLY, REQUEST
 from ctnor_cli.events.tables.table import EventTable
@@ -27,19 +28,25 @@ def trace_of(table: EventTable) -> tuple[Trace, list[str]]:
     seen = OUTPUT * (requests & at_client) + SERVED * (requests & at_server) + REPLIED * (replies | implied)
     time = np.where(table.reply, table.end, table.time)
 
-    activity = observed.Activity()
+    activity = Activity()
     activity.add(time)
     spans, quiet, stray = activity.observed()
     # The replies to a stretch's last calls come after its last row.
     inside = observed.within(spans, time)
-    ends = table.end[inside & (table.end - time <= max(quiet, observed.SHORTEST_GAP))]
+    ends = table.end[inside & (table.end - time <= max(quiet, SHORTEST_GAP))]
     np.maximum.at(spans[:, 1], np.searchsorted(spans[:, 0], ends, "right") - 1, ends)
 
     order = np.argsort(link, kind="stable")
     trace = Trace(
-        *(table.addresses, table.services, np.column_stack([client, server, table.service])[examples]),
-        *(offsets_of(np.bincount(link)), time[order], table.end[order], seen[order].astype(np.uint8)),
-        *((observed.union([spans]),), np.zeros(len(table.addresses), np.int64)),
+        addresses=table.addresses,
+        services=table.services,
+        links=np.column_stack([client, server, table.service])[examples],
+        offsets=offsets_of(np.bincount(link)),
+        time=time[order],
+        end=table.end[order],
+        seen=seen[order].astype(np.uint8),
+        views=(observed.union([spans]),),
+        view=np.zeros(len(table.addresses), np.int64),
         quiet=quiet,
         logged=True,
     )

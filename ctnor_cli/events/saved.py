@@ -115,9 +115,15 @@ def _parsed(body: _Body) -> Trace:
     seen = np.frombuffer(body.take(header["count"]), np.uint8).copy()
     body.finish()
     return Trace(
-        *(tuple(header["addresses"]), tuple(header["services"]), np.column_stack([client, server, service])),
-        *(offsets_of(counts), time, end, seen),
-        *(tuple(np.array(spans, np.int64).reshape(-1, 2) for spans in header["views"]), view),
+        addresses=tuple(header["addresses"]),
+        services=tuple(header["services"]),
+        links=np.column_stack([client, server, service]),
+        offsets=offsets_of(counts),
+        time=time,
+        end=end,
+        seen=seen,
+        views=tuple(np.array(spans, np.int64).reshape(-1, 2) for spans in header["views"]),
+        view=view,
         **{name: header[name] for name in ("names", "events", "quiet", *_FLAGS)},
     )
 

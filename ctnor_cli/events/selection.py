@@ -21,8 +21,8 @@ def selected(trace: Trace, settings: ChannelSettings) -> Trace:
     addresses, place = np.unique(np.array(renamed, object), return_inverse=True)
     parts = [(np.unique(place[trace.view == at]), [spans], 0) for at, spans in enumerate(trace.views)]
     views, view = combine_views(len(addresses), parts)
-    copies = {"time": trace.time.copy(), "end": trace.end.copy(), "seen": trace.seen.copy()}
-    return arranged(replace(trace, addresses=renamed, views=views, view=view[place], **copies))
+    trace = replace(trace, time=trace.time.copy(), end=trace.end.copy(), seen=trace.seen.copy())
+    return arranged(replace(trace, addresses=renamed, views=views, view=view[place]))
 
 
 def narrowed(trace: Trace, settings: ChannelSettings) -> Trace:

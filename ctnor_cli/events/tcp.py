@@ -1,7 +1,8 @@
 """The calls on TCP connections, from their bursts."""
 
 from ctnor_cli.events.arrays import Column
-from ctnor_cli.events.flows import MILLISECOND, OPENS, SIDE, STALL_GAP, UNFINISHED, WRITE_GAP
+from ctnor_cli.events.bursts import OPENS, SIDE, UNFINISHED
+from ctnor_cli.events.flows import MILLISECOND, STALL_GAP, WRITE_GAP
 from ctnor_cli.jit import compiled
 
 SECOND = 1000 * MILLISECOND
@@ -66,16 +67,14 @@ def _classify(state: Column, time: int, sequence: int, size: int, acknowledgment
 
 
 @compiled
-def _connection_calls(
-    bursts: Column, rows: Column, server: int, one_way: bool, state: Column, time: Column, end: Column, count: int
-) -> int:
-    """Append the calls of one flow to `time` and `end`, which hold `count` already. Returns the new count."""
+def _connection_calls(bursts: Column, server: int, one_way: bool, state: Column, time: Column, end: Column) -> int:
+    """Write the calls of one flow to `time` and `end`. Returns their number."""
     asker, answerer = state[0], state[1]
     asker[KNOWN] = answerer[KNOWN] = 0
-    waiting = count  # The calls from here on share the reply that comes next, or that is passing.
+    count = waiting = 0  # The calls from `waiting` on share the reply that comes next, or that is passing.
     opened = answered = False  # Only a SYN so far; the server has spoken since the client did.
     first_sequence, opened_at, asked_at, patience = -1, 0, 0, 0
-    for row in rows:
+    for row in range(len(bursts)):
         burst = bursts[row]
         start, size = burst["time"], burst["size"]
         stop = start + burst["duration"]
@@ -131,7 +130,6 @@ def _connection_calls(
 @compiled
 def find_calls(
     bursts: Column,
-    order: Column,
     offsets: Column,
     flows: Column,
     server: Column,
@@ -139,10 +137,9 @@ def find_calls(
     state: Column,
     time: Column,
     end: Column,
-    starts: Column,
+    counts: Column,
 ) -> None:
-    """Write the calls of `flows[k]` to `time` and `end` from `starts[k]` on, and set `starts[k + 1]`."""
-    for k in range(len(flows)):
-        flow = flows[k]
-        rows = order[offsets[flow] : offsets[flow + 1]]
-        starts[k + 1] = _connection_calls(bursts, rows, server[flow], one_way[flow], state, time, end, starts[k])
+    """For each of `flows`, write its calls to `time` and `end` from its offset on, and set its count."""
+    for flow in flows:
+        at, stop = offsets[flow], offsets[flow + 1]
+        counts[flow] = _connection_calls(bursts[at:stop], server[flow], one_way[flow], state, time[at:], end[at:])

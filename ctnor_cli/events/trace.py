@@ -60,8 +60,10 @@ class Trace:
         if chosen.all():
             return self
         counts = count_within(self.offsets, chosen)
-        columns = {"time": self.time[chosen], "end": self.end[chosen], "seen": self.seen[chosen]}
-        return replace(self, links=self.links[counts > 0], offsets=offsets_of(counts[counts > 0]), **columns)
+        links, offsets = self.links[counts > 0], offsets_of(counts[counts > 0])
+        return replace(
+            self, links=links, offsets=offsets, time=self.time[chosen], end=self.end[chosen], seen=self.seen[chosen]
+        )
 
     def per_event(self, per_link: Column) -> Column:
         """A value for each link, repeated for each of its events."""
@@ -97,11 +99,8 @@ def arranged(trace: Trace) -> Trace:
     sort_within(offsets, time, end, seen)
     view = np.zeros(len(addresses), np.int64)
     view[address] = trace.view
-    return replace(
-        trace,
-        **{"addresses": addresses, "services": services, "links": links[examples], "view": view},
-        **{"offsets": offsets, "time": time, "end": end, "seen": seen},
-    )
+    trace = replace(trace, addresses=addresses, services=services, links=links[examples], view=view)
+    return replace(trace, offsets=offsets, time=time, end=end, seen=seen)
 
 
 def _sorted_table(texts: Sequence[str], used: Column, key: Callable[[str], Any]) -> tuple[tuple[str, ...], Integers]:
@@ -153,7 +152,7 @@ def merge_names(holders: Sequence[Any]) -> dict[str, str]:
 
 
 def combine_views(
-    count: int, parts: Sequence[tuple[Column, Sequence[Integers], Column]]
+    count: int, parts: Sequence[tuple[Column, Sequence[Integers], Integers | int]]
 ) -> tuple[tuple[Integers, ...], Integers]:
     """The views of `count` addresses. Each part gives some addresses, some sets of spans, and the set of each."""
     views, view = [observed.NO_SPANS], np.zeros(count, np.int64)

@@ -9,13 +9,13 @@ import numpy as np
 from ctnor_cli.capture.packets import TCP
 from ctnor_cli.events import spans as observed
 from ctnor_cli.events.arrays import Column, Integers
+from ctnor_cli.events.bursts import SIDE
 from ctnor_cli.events.files import CaptureFile
-from ctnor_cli.events.flows import SIDE
 from ctnor_cli.events.trace import Trace
-from ctnor_cli.events.traffic import flow_addresses
+from ctnor_cli.events.traffic import merge
 from ctnor_cli.units import NANOSECONDS
 
-COMPARED = 20_000  # bursts of two files that overlap
+COMPARED = 200  # connections of two files that overlap
 
 
 @dataclass(frozen=True)
@@ -32,9 +32,9 @@ def outline(file: CaptureFile | Trace) -> Outline:
     if isinstance(file, Trace):
         addresses, activity = file.addresses, file.involvement()
     else:
-        addresses, address = flow_addresses(file.flows)
-        bursts = np.bincount(file.bursts["flow"], minlength=len(file.flows))
-        activity = np.bincount(address.ravel(), np.repeat(bursts, 2), len(addresses))
+        traffic = merge([file.flows], [file.bursts])
+        addresses = traffic.addresses
+        activity = np.bincount(traffic.address.ravel(), np.repeat(traffic.bursts.counts, 2), len(addresses))
     return Outline(file.spans, file.quiet, addresses, addresses[np.argmax(activity)] if addresses else None)
 
 
@@ -76,19 +76,31 @@ def clocks_differ(files: Sequence[CaptureFile]) -> bool:
     """Whether two files hold the same TCP segments at different times, as captures on two hosts do."""
     for one, other in combinations(files, 2):
         start, stop = max(one.spans[0, 0], other.spans[0, 0]), min(one.spans[-1, 1], other.spans[-1, 1])
-        if start < stop:
-            (keys, times), (other_keys, other_times) = _segments(one, start, stop), _segments(other, start, stop)
+        if start >= stop:
+            continue
+        _, mine, theirs = np.intersect1d(_connections(one), _connections(other), return_indices=True)
+        shared = np.flatnonzero(one.flows["protocol"][mine] == TCP)
+        shared = shared[:: 1 + len(shared) // COMPARED]
+        if len(shared):
+            keys, times = _segments(one, mine[shared], start, stop)
+            other_keys, other_times = _segments(other, theirs[shared], start, stop)
             _, here, there = np.intersect1d(keys, other_keys, return_indices=True)
             if len(here) and np.mean(times[here] != other_times[there]) > 0.5:
                 return True
     return False
 
 
-def _segments(file: CaptureFile, start: int, stop: int) -> tuple[Column, Integers]:
-    """A key for each of the first TCP bursts in this time, which is the same in every file, and their times."""
-    time = file.bursts["time"]
-    rows = np.flatnonzero((time >= start) & (time <= stop) & (file.flows["protocol"] == TCP)[file.bursts["flow"]])
-    bursts = file.bursts[rows[:COMPARED]]
-    ports = file.flows["port"][bursts["flow"]].astype(np.int64)
-    flow = (ports[:, 0] << 16 | ports[:, 1]) ^ bursts["kind"] & SIDE
-    return flow << 32 | bursts["sequence"], bursts["time"]
+def _connections(file: CaptureFile) -> Column:
+    """A number for each flow, which is the same in every file."""
+    key = file.flows["protocol"].astype(np.uint64)
+    for part in (*file.flows["high"].T, *file.flows["low"].T, *file.flows["port"].T):
+        key = key * np.uint64(0x9E3779B97F4A7C15) + part
+    return key
+
+
+def _segments(file: CaptureFile, flows: Integers, start: int, stop: int) -> tuple[Integers, Integers]:
+    """A key for each burst of these flows in this time, and the bursts' times."""
+    bursts, offsets = merge([file.flows], [file.bursts]).bursts.of(flows)
+    keys = (2 * np.repeat(np.arange(len(flows)), np.diff(offsets)) + (bursts["kind"] & SIDE)) << 32 | bursts["sequence"]
+    inside = (bursts["time"] >= start) & (bursts["time"] <= stop)
+    return keys[inside], bursts["time"][inside]

@@ -43,7 +43,7 @@ def info(sources: Sequence[Source], settings: Settings) -> Report:
         "first_time_utc": None if first is None else iso_text(first),
         "last_time_utc": None if last is None else iso_text(last),
         "observed_s": observed.duration(spans),
-        "names": len({address for file in (*captures, *(file.trace for file in others)) for address in file.names}),
+        "names": len({a for file in captures for a in file.names} | {a for file in others for a in file.trace.names}),
         "table_rows": sum(table.rows for table in tables),
         "skipped_rows": _total(table.skipped for table in tables),
         "stored_events": sum(len(file.trace) for file in others),
