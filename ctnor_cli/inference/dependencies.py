@@ -1,7 +1,7 @@
 """Testing every input of a host against every output."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -20,6 +20,7 @@ from ctnor_cli.inference.rivals import find_rivals
 from ctnor_cli.inference.settings import ModelSettings
 from ctnor_cli.inference.stage import ROUNDS, Stage, Target, grid_for
 from ctnor_cli.model.background import AUTOCORRELATION
+from ctnor_cli.model.grid import Grid
 from ctnor_cli.parallel import Threads
 
 CONVINCING = 0.05  # the p-value above which a pair's own bins are taken to hold chance alone
@@ -37,17 +38,19 @@ class Task:
 
 def analyse_host(task: Task, host: Host) -> list[OutputFindings]:
     """The findings of each round, in order. An output can appear in two."""
-    grid, pending = grid_for(task.model, host), list(range(len(host.outputs.channels)))
-    findings: list[OutputFindings] = []
+    return [item for _, found in rounds(task, host, grid_for(task.model, host)) for item in found]
+
+
+def rounds(task: Task, host: Host, grid: Grid) -> Iterator[tuple[Stage, list[OutputFindings]]]:
+    pending = np.flatnonzero(np.diff(host.outputs.offsets)).tolist()
     for roles, tested in ROUNDS[task.model.inputs]:
         stage = Stage(host, task.model, grid, roles, tested, AUTOCORRELATION)
         if task.model.method == "ctnor":
             found = [item for outputs in by_service(host, pending) for item in _analyse_service(task, stage, outputs)]
         else:
             found = list(map(Baseline(stage).analyse, pending))
-        findings += found
+        yield stage, found
         pending = sorted(item.output for item in found if item.unexplained)
-    return findings
 
 
 def by_service(host: Host, outputs: Iterable[int]) -> list[list[int]]:

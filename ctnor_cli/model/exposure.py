@@ -21,7 +21,8 @@ def exposure(offsets: Integers, time: Times, end: Times, edges: Times, spans: Ti
 
 def by_cell(seconds: Floats) -> Floats:
     """An exposure by state and bin, spread over the cells. A nested cell is exposed while its input is open."""
-    return seconds[np.minimum(np.arange(STATES), OPEN)].ravel()
+    spread = seconds[..., np.minimum(np.arange(STATES), OPEN), :]
+    return spread.reshape(*seconds.shape[:-2], STATES * seconds.shape[-1])
 
 
 def by_state(density: Floats) -> Floats:

@@ -40,7 +40,7 @@ def dependency_models(host: Host, found: HostLinks, settings: ModelSettings) -> 
 def shares_of(rounds: list[OutputFindings], events: int) -> Shares:
     """A later round shares out only what the earlier ones left."""
     inputs: dict[int, float] = {}
-    left = 1.0
+    left, leak = 1.0, 0.0
     for item in rounds:
         caused = item.links["caused"]
         scale = min(1 / max(events, 1), left / max(caused.sum() + item.leak, 1e-9))

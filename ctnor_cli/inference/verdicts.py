@@ -1,0 +1,63 @@
+"""Naming each change, with one false discovery rate over the weights and the delays of all hosts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ctnor_cli.inference.fdr import q_values
+from ctnor_cli.inference.settings import ChangeSettings, DiscoverySettings
+from ctnor_cli.model.arrays import Floats, Mask
+
+PRESENT = 0.005  # the p-value below which a period shows that a pair is a dependency
+VESTIGE, NOTHING = 0.15, 0.02  # shares of the larger weight: if not significant, or in any case, it is absent
+
+
+@dataclass(frozen=True)
+class Verdicts:
+    """By record. The figures are the delay test's where the change is `slower` or `faster`, else the weight test's."""
+
+    change: np.ndarray
+    changed: Mask
+    statistic: Floats
+    p_value: Floats
+    q_value: Floats
+    hypotheses: int
+
+
+def judge(records: np.ndarray, hypotheses: int, discovery: DiscoverySettings, change: ChangeSettings) -> Verdicts:
+    timed = np.flatnonzero(~np.isnan(records["delay_p_value"]))
+    hypotheses = max(hypotheses, len(records)) + len(timed)
+    q = q_values(np.append(records["p_value"], records["delay_p_value"][timed]), hypotheses, discovery.fdr_method)
+    weight_q, delay_q = q[: len(records)], np.ones(len(records))
+    delay_q[timed] = q[len(records) :]
+
+    factor, testable = 1 + change.min_effect, records["inputs"].all(axis=1)
+    present = records["dependency_p_value"] <= PRESENT
+    before, after = records["weight"].T
+    smaller, larger, grew = np.minimum(before, after), np.maximum(before, after), after > before
+    reweighted = testable & present.any(axis=1) & (weight_q <= discovery.fdr) & (larger > factor * smaller)
+    absent = smaller < larger * np.where(np.where(grew, *present.T), NOTHING, VESTIGE)
+
+    early, late = records["delay_median"].T
+    shift = records["log_delay_shift"]
+    # A median alone jumps when the delay has two modes, and a mean of logarithms alone moves for microseconds.
+    moved = (np.abs(shift) >= np.log(factor)) & (np.sign(shift) * (late - early) > float(change.min_delay_effect))
+    retimed = testable & ~reweighted & moved & (delay_q <= discovery.fdr)
+
+    cases = {
+        "untestable": ~testable,
+        "added": reweighted & absent & grew,
+        "dropped": reweighted & absent,
+        "increased": reweighted & grew,
+        "decreased": reweighted,
+        "slower": retimed & (shift > 0),
+        "faster": retimed,
+    }
+    return Verdicts(
+        change=np.select(list(cases.values()), list(cases), "none"),
+        changed=reweighted | retimed,
+        statistic=np.where(retimed, records["delay_statistic"], records["statistic"]),
+        p_value=np.where(retimed, records["delay_p_value"], records["p_value"]),
+        q_value=np.where(retimed, delay_q, weight_q),
+        hypotheses=hypotheses,
+    )

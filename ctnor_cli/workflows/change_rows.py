@@ -1,0 +1,89 @@
+"""From the tests of every host to the rows of a report of changes."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ctnor_cli.events.host import Host
+from ctnor_cli.events.times import iso_text
+from ctnor_cli.inference.changes import CHANGE, HostChanges
+from ctnor_cli.inference.dependencies import Task, analyse_host
+from ctnor_cli.inference.evidence import Histograms
+from ctnor_cli.inference.periods import with_one_output
+from ctnor_cli.inference.scan import around
+from ctnor_cli.inference.stage import grid_for
+from ctnor_cli.inference.verdicts import Verdicts, judge
+from ctnor_cli.report.report import CHANGE_COLUMNS, OutputModel, Report, Row
+from ctnor_cli.workflows.models import output_model, shares_of
+from ctnor_cli.workflows.rows import key, number, warn_of_unconverged
+from ctnor_cli.workflows.settings import Settings
+
+PERIODS = ("before", "after")
+
+
+def change_report(
+    periods: list[tuple[Host, Host]], found: list[HostChanges], settings: Settings, models: bool
+) -> Report:
+    warn_of_unconverged([(pair[0], o) for pair, part in zip(periods, found, strict=True) for o in part.unconverged])
+    records = np.concatenate([np.empty(0, CHANGE), *(part.records for part in found)])
+    host = np.repeat(np.arange(len(found)), [len(part.records) for part in found])
+    verdicts = judge(records, sum(part.hypotheses for part in found), settings.discovery, settings.change)
+    order = np.lexsort((-verdicts.statistic.round(5), ~verdicts.changed, host))
+    listed = order if settings.discovery.all else order[verdicts.changed[order]]
+    rows = [_row(periods[host[place]][0], records[place], verdicts, place) for place in listed.tolist()]
+
+    details: dict[str, Any] = {"hosts": [pair[0].address for pair in periods], "hypotheses": verdicts.hypotheses}
+    if models:
+        shown = defaultdict(list)
+        for place in order[verdicts.changed[order]].tolist():
+            record = records[place]
+            shown[host[place], int(record["output"]), tuple(record["cuts"].tolist())].append(int(record["channel"]))
+        details["models"] = [
+            model
+            for (place, output, cuts), channels in shown.items()
+            for model in _models(periods[place], output, cuts, channels, settings)
+        ]
+    recorded = settings.recorded("read", "channels", "model", "discovery", "change")
+    return Report("changepoint", CHANGE_COLUMNS, rows, recorded, details, _notes(records, verdicts, settings))
+
+
+def _row(host: Host, record: np.void, verdicts: Verdicts, place: int) -> Row:
+    change = str(verdicts.change[place])
+    row = key(host, record["channel"], record["output"]) | {
+        "change": change,
+        "statistic": number(round(verdicts.statistic[place], 5)),
+        "p_value": number(verdicts.p_value[place]),
+        "q_value": number(verdicts.q_value[place]),
+        "changed": bool(verdicts.changed[place]),
+        "change_time": iso_text(int(record["cuts"][1])) if record["cuts"].any() else None,
+    }
+    for side, period in enumerate(PERIODS):
+        row[f"weight_{period}"] = number(record["weight"][side])
+        row[f"weight_{period}_low"] = number(round(record["low"][side], 9))
+        row[f"weight_{period}_high"] = number(record["high"][side])
+        row[f"input_events_{period}"] = int(record["inputs"][side])
+        gone = change == ("added", "dropped")[side]
+        row[f"delay_median_{period}_s"] = None if gone else number(record["delay_median"][side])
+    return row
+
+
+def _models(
+    pair: tuple[Host, Host], output: int, cuts: Any, channels: list[int], settings: Settings
+) -> Iterator[OutputModel]:
+    hosts = around(pair[0], output, cuts) if any(cuts) else (with_one_output(host, output) for host in pair)
+    for period, host in zip(PERIODS, hosts, strict=True):
+        shares = shares_of(analyse_host(Task(settings.model, details=True), host), len(host.outputs.time))
+        yield output_model(Histograms(host, grid_for(settings.model, host)), output, shares, channels, period)
+
+
+def _notes(records: np.ndarray, verdicts: Verdicts, settings: Settings) -> list[str]:
+    """No note says that nothing changed: notes go to stderr, and cron would mail that."""
+    notes = []
+    certain = records["dependency_p_value"].min(axis=1, initial=1) <= settings.discovery.fdr / max(
+        verdicts.hypotheses, 1
+    )
+    if untestable := np.count_nonzero(certain & (verdicts.change == "untestable")):
+        notes.append(f"Untestable because the input is silent in one period: {untestable:,}; --all lists them.")
+    return notes

@@ -1,0 +1,84 @@
+"""`ctnor changepoint`: from traces to a report of what changed."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from ctnor_cli.errors import CtnorError
+from ctnor_cli.events.channels import hosts, why_nothing
+from ctnor_cli.events.host import Host
+from ctnor_cli.events.load import load
+from ctnor_cli.events.trace import Trace
+from ctnor_cli.inference.changes import HostChanges, compare_host
+from ctnor_cli.inference.dependencies import Task
+from ctnor_cli.inference.periods import aligned, silent
+from ctnor_cli.inference.scan import scan_host
+from ctnor_cli.parallel import Pool, open_pool
+from ctnor_cli.report.report import Report
+from ctnor_cli.stopwatch import timed
+from ctnor_cli.workflows.change_rows import change_report
+from ctnor_cli.workflows.naming import named, read_names
+from ctnor_cli.workflows.periods import Question
+from ctnor_cli.workflows.rows import span_texts
+from ctnor_cli.workflows.settings import Settings, Source
+
+
+def changepoint(question: Question, settings: Settings, *, models: bool = False) -> Report:
+    read_names(settings.names)  # A mistake in that file should not wait for the analysis.
+    with open_pool(settings.run) as pool, timed("read"):
+        traces = [
+            _observed(part, settings, pool) for part in (question.before, question.after, question.traces) if part
+        ]
+    if question.scan:
+        return scan(traces[0], settings, models=models)
+    before, after = question.divide(traces[0]) if question.traces else traces
+    return compare(before, after, settings, models=models)
+
+
+def compare(before: Trace, after: Trace, settings: Settings, *, models: bool = False) -> Report:
+    # A host that dropped its only call has nothing to test afterwards, and that is the change.
+    wanted = dict.fromkeys(host.address for trace in (before, after) for host in hosts(trace, settings.channels))
+    known = [
+        {host.address: host for host in hosts(trace, settings.channels, testable=False)} for trace in (before, after)
+    ]
+    periods = [
+        aligned(
+            known[0].get(address) or silent(address, before.spans),
+            known[1].get(address) or silent(address, after.spans),
+        )
+        for address in wanted
+    ]
+    with open_pool(settings.run) as pool, timed("fit and test"):
+        found = pool.map(partial(compare_host, Task(settings.model), settings.change.fast), periods, "hosts")
+    spans = {"before": span_texts(before.spans), "after": span_texts(after.spans)}
+    return _report(periods, found, settings, models, spans, replace(after, names=before.names | after.names))
+
+
+def scan(trace: Trace, settings: Settings, *, models: bool = False) -> Report:
+    analysed = hosts(trace, settings.channels)
+    with open_pool(settings.run) as pool, timed("fit and test"):
+        found = pool.map(partial(scan_host, Task(settings.model), settings.change.fast), analysed, "hosts")
+    spans = dict.fromkeys(("before", "after"), span_texts(trace.spans))
+    return _report([(host, host) for host in analysed], found, settings, models, spans, trace)
+
+
+def _observed(sources: Sequence[Source], settings: Settings, pool: Pool) -> Trace:
+    """A trace with nothing in it is an error here: from cron, "no change" would hide a broken capture."""
+    trace = load(sources, settings.read, pool)
+    if not len(trace.spans):
+        raise CtnorError(f"{sources[0]}: nothing to compare: it has no events and no packets with usable times")
+    return trace
+
+
+def _report(
+    periods: list[tuple[Host, Host]],
+    found: list[HostChanges],
+    settings: Settings,
+    models: bool,
+    spans: Any,
+    trace: Trace,
+) -> Report:
+    report = change_report(periods, found, settings, models)
+    notes = report.notes if periods else [why_nothing(trace, settings.channels)]
+    return named(replace(report, details=report.details | {"spans": spans}, notes=notes), trace.names, settings.names)
