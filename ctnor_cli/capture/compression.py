@@ -30,6 +30,8 @@ def _attempt(step: Callable[..., Any], *arguments: Any) -> Any:
     try:
         return step(*arguments)
     except Exception as error:  # Each library has its own class, and bz2 and lz4 use built-in ones.
+        if "memory" in str(error).lower():
+            raise BrokenStream(f"asks for a window over the limit of {MAX_WINDOW >> 30} GiB") from None
         raise BrokenStream(f"is damaged ({error})") from None
 
 

@@ -97,6 +97,12 @@ def test_memory_does_not_follow_the_expansion(tmp_path, compress):
     assert total == 24 << 20 and peak < 6 << 20
 
 
+def test_a_window_over_the_limit_is_not_called_damage(content):
+    two_gibibytes = bytes([31 - 10 << 3])
+    with pytest.raises(CtnorError, match="window over the limit of 1 GiB"):
+        content(b"\x28\xb5\x2f\xfd\0" + two_gibibytes + b"\x09\0\0a")
+
+
 def test_compression_inside_compression_has_a_limit(content):
     data = b"core"
     for name in ("gzip", "zstd", "xz", "lz4"):
