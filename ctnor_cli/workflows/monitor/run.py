@@ -1,0 +1,142 @@
+"""One run of the monitor: read what is new, compare, deliver the report, and only then remember."""
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ctnor_cli.errors import CtnorError, log
+from ctnor_cli.events.channels import hosts, why_nothing
+from ctnor_cli.events.times import iso_text
+from ctnor_cli.events.trace import Trace
+from ctnor_cli.report.report import CHANGE_COLUMNS, Report
+from ctnor_cli.workflows.monitor import folder as files
+from ctnor_cli.workflows.monitor.baseline import Baseline, output_of
+from ctnor_cli.workflows.monitor.captures import read_unseen
+from ctnor_cli.workflows.monitor.intake import admit, new_traces
+from ctnor_cli.workflows.monitor.quiet import held_warnings
+from ctnor_cli.workflows.monitor.state import State
+from ctnor_cli.workflows.naming import named, read_names
+from ctnor_cli.workflows.rows import span_texts
+from ctnor_cli.workflows.settings import Settings, Source
+
+# With another value of one of these, the same traffic has other events or other pairs.
+_FIXED_SETTINGS = ("events", "server_port", "no_tunnels", "by", "same_host")
+
+
+def monitor(
+    sources: Sequence[Source],
+    state: Source,
+    settings: Settings,
+    *,
+    baseline: int = 8,
+    models: bool = False,
+    deliver: Callable[[Report], None] | None = None,
+) -> Report:
+    """Compare each new capture with the latest `baseline` captures in the folder `state`, and add it to them.
+
+    `deliver` gets the report before the state is committed. If it fails or the process dies, the next run finds the
+    same changes again.
+    """
+    if baseline < 1:
+        raise CtnorError(f"--baseline must be at least 1, not {baseline}")
+    if not os.fspath(state):
+        raise CtnorError("--state: the name is empty")
+    read_names(settings.names)  # A mistake here should cost no time.
+    folder = Path(state)
+    with files.locked(folder):
+        memory = _recall(folder, settings)
+        traces = {period.number: files.read_period(folder, period) for period in memory.periods}
+        running = Baseline(traces, memory.reported)
+        captures = read_unseen(sources, {seen.stamp for seen in memory.seen if seen.stamp}, settings.read)
+        arrivals = admit(captures, memory, running.until)
+        learning = not running.periods
+        reports, names = [], []
+        for paths, trace in new_traces(arrivals[-baseline:] if learning else arrivals, running.until, settings.read):
+            # Also while learning, so that a change among the first captures is no alarm later.
+            with held_warnings() as warnings:
+                found = running.changes(trace, settings, models=models) if running.periods else None
+            running.add(trace, found.rows if found else [], baseline)
+            log.debug("%s: %s %d events", ", ".join(paths), "learnt" if learning else "compared", len(trace))
+            names += paths
+            if found and not learning:
+                reports.append(_listed(found, trace, settings))
+                for warning in dict.fromkeys(warnings):
+                    (log.warning if reports[-1].rows else log.debug)("%s", warning)
+        whole = running.since()
+        if captures and not hosts(whole, settings.channels):
+            log.warning("there is nothing to monitor yet. %s", why_nothing(whole, settings.channels))
+        report = named(_joined(reports, whole, names, learning, settings, baseline), whole.names, settings.names)
+
+        files.tidy(folder)
+        try:
+            _store(folder, memory, running)
+            if deliver:
+                deliver(report)
+            if captures:
+                files.commit(folder, memory)
+        finally:
+            files.tidy(folder)
+    return report
+
+
+def _recall(folder: Path, settings: Settings) -> State:
+    given = settings.recorded("read", "channels")
+    fixed = {name: sorted(given[name]) if isinstance(given[name], tuple) else given[name] for name in _FIXED_SETTINGS}
+    memory = files.read_state(folder)
+    if memory is None or not memory.periods:
+        return replace(memory, settings=fixed) if memory else State(fixed)
+    for name, value in memory.settings.items():
+        if fixed.get(name, value) != value:
+            raise CtnorError(
+                f"{folder}: the baseline was made with {_option(name, value)}, and cannot be compared under "
+                f"{_option(name, fixed[name])}; give the same options, or give --state a new folder"
+            )
+    return memory
+
+
+def _option(name: str, value: Any) -> str:
+    flag = f"--{name.replace('_', '-')}"
+    if not value or value is True:
+        return flag if value else f"no {flag}"
+    return " ".join(f"{flag} {each}" for each in (value if isinstance(value, list) else [value]))
+
+
+def _store(folder: Path, memory: State, running: Baseline) -> None:
+    """Write the new periods, and enter them in `memory`. A full disk then stops the run before it reports."""
+    if running.periods and files.read_state(folder) is None:
+        files.commit(folder, State(memory.settings))  # Periods without a state file would look like damage.
+    stored = {period.number: period for period in memory.periods}
+    memory.periods = [stored.get(at) or files.write_period(folder, at, trace) for at, trace in running.periods.items()]
+    memory.reported = running.reported
+
+
+def _listed(found: Report, trace: Trace, settings: Settings) -> Report:
+    """The rows to show, each change with the start of the capture that showed it."""
+    start = iso_text(trace.spans[0, 0])
+    rows = [row | {"change_time": start} if row["changed"] else row for row in found.rows]
+    return replace(found, rows=[row for row in rows if row["changed"] or settings.discovery.all])
+
+
+def _joined(
+    reports: list[Report], whole: Trace, captures: list[str], learning: bool, settings: Settings, baseline: int
+) -> Report:
+    """One report for the run. It has no notes, since cron would mail them."""
+    details: dict[str, Any] = {
+        "captures": captures,
+        "learning": learning,
+        "hosts": list(dict.fromkeys(host for report in reports for host in report.details["hosts"])),
+        "hypotheses": sum(report.details["hypotheses"] for report in reports),
+        "spans": {
+            "before": reports[0].details["spans"]["before"] if reports else span_texts(whole.spans),
+            "after": [span for report in reports for span in report.details["spans"]["after"]],
+        },
+    }
+    if any("models" in report.details for report in reports):
+        latest = {
+            (*output_of(model), model["period"]): model for report in reports for model in report.details["models"]
+        }
+        details["models"] = list(latest.values())
+    recorded = settings.recorded("read", "channels", "model", "discovery", "change") | {"baseline": baseline}
+    return Report("monitor", CHANGE_COLUMNS, [row for report in reports for row in report.rows], recorded, details)
