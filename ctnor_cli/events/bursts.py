@@ -4,6 +4,7 @@ A burst is a SYN, a datagram, or a run of TCP segments that continue one another
 variable-length difference from what the flow's earlier bursts lead one to expect.
 """
 
+import mmap
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -27,6 +28,8 @@ BURST = np.dtype(
 )
 # Bits of `kind`: the side that sent it; a SYN; its last segment looks cut; a datagram with an IPv4 identification.
 SIDE, OPENS, UNFINISHED, NUMBERED = 1, 2, 4, 8
+CONTROL = 16  # a protocol's housekeeping; found only after unpacking
+_WHOLE_MICROSECONDS = 16  # Packed, this bit says that the times are.
 RUN = np.dtype([("flow", "i4"), ("count", "i4"), ("start", "u4")])
 _STORED_RUN = np.dtype([("block", "i4"), ("count", "i4"), ("start", "u4")])
 _LONGEST_PACKED = 36  # bytes
@@ -45,7 +48,16 @@ def pack(bursts: Column, flow_count: int) -> Packed:
     order, ends = np.empty(len(bursts), np.int32), np.zeros(flow_count + 1, np.int32)
     runs, data = np.empty(len(bursts), RUN), np.empty(_LONGEST_PACKED * len(bursts), np.uint8)
     run_count, size = _pack(bursts, order, ends, runs, data)
-    return Packed(runs[:run_count].copy(), data[:size].copy())
+    return Packed(_kept(runs[:run_count]), _kept(data[:size]))
+
+
+def _kept(array: Column) -> Column:
+    """A copy. A large one gets pages of its own, which unlike the heap's go back to the system once it is freed."""
+    if array.nbytes < 100_000:
+        return array.copy()
+    copy = np.frombuffer(mmap.mmap(-1, array.nbytes), array.dtype)
+    copy[:] = array
+    return copy
 
 
 class Store:
@@ -128,9 +140,10 @@ def _pack(bursts: Column, order: Column, ends: Column, runs: Column, data: Colum
             burst = bursts[order[row]]
             if burst["kind"] & SIDE != side:
                 side, sends, awaits = 1 - side, awaits, sends
-            at = _put(data, at, burst["size"] * 16 + burst["kind"])
-            at = _put(data, at, burst["time"] - time)
-            at = _put(data, at, burst["duration"] & _WORD)
+            step, duration, both = burst["time"] - time, burst["duration"] & _WORD, burst["size"] * 32 + burst["kind"]
+            if step % 1000 == 0 and duration % 1000 == 0:
+                step, duration, both = step // 1000, duration // 1000, both | _WHOLE_MICROSECONDS
+            at = _put(data, _put(data, _put(data, at, both), step), duration)
             at = _put(data, at, (burst["sequence"] - sends) & _WORD)
             at = _put(data, at, (burst["acknowledgment"] - awaits) & _WORD)
             time, sends, awaits = burst["time"], burst["sequence"] + burst["size"], burst["acknowledgment"] & _WORD
@@ -149,10 +162,12 @@ def _unpack(data: Column, runs: Column, places: Column, bursts: Column) -> None:
             if both & SIDE != side:
                 side, sends, awaits = 1 - side, awaits, sends
             step, at = _get(data, at)
-            burst["duration"], at = _get(data, at)
+            duration, at = _get(data, at)
+            unit = 1000 if both & _WHOLE_MICROSECONDS else 1
+            step, burst["duration"] = step * unit, duration * unit
             sequence, at = _get(data, at)
             acknowledgment, at = _get(data, at)
             time, sends, awaits = time + step, (sends + sequence) & _WORD, (awaits + acknowledgment) & _WORD
-            burst["time"], burst["size"], burst["kind"] = time, both >> 4, both & 15
+            burst["time"], burst["size"], burst["kind"] = time, both >> 5, both & 15
             burst["sequence"], burst["acknowledgment"] = sends, awaits
-            sends += both >> 4
+            sends += both >> 5

@@ -11,6 +11,7 @@ from ctnor_cli.events import datagrams, tcp
 from ctnor_cli.events.arrays import Column, Integers, count_within, offsets_of, rows_of
 from ctnor_cli.events.bursts import SIDE
 from ctnor_cli.events.flows import QUIC_PORT, SENT_ANYTHING, SENT_PAYLOAD, SENT_SYN
+from ctnor_cli.events.http2 import mark_control
 from ctnor_cli.events.roles import TRANSPORTS, server_sides
 from ctnor_cli.events.scans import scanned_links
 from ctnor_cli.events.settings import ReadSettings
@@ -99,7 +100,8 @@ def _calls(
     time, end, counts = np.empty(len(bursts), np.int64), np.empty(len(bursts), np.int64), np.zeros(len(flows), np.int64)
     protocol, port = traffic.protocol[flows], traffic.port[flows]
     one_way = traffic.sent_bits[flows] >> server & (SENT_PAYLOAD | SENT_ANYTHING) == SENT_ANYTHING
-    state = np.zeros((2, tcp.STATE_FIELDS), np.int64)
+    state = np.zeros(2, tcp.SENDER)
+    mark_control(bursts, offsets)
     tcp.find_calls(bursts, offsets, np.flatnonzero(protocol == TCP), server, one_way, state, time, end, counts)
     quic = (protocol == UDP) & (port == QUIC_PORT).any(axis=1)
     tagged = (protocol == UDP) & np.isin(port, DNS_PORTS).any(axis=1)

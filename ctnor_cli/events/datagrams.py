@@ -9,7 +9,8 @@ COPY_LAG = 50 * MILLISECOND
 LOOK_BACK = 256  # datagrams or calls searched for an original or a request
 REPLY_WAIT = 5000 * MILLISECOND
 STREAM_GAP = 50 * MILLISECOND  # Longer than QUIC's delay of acknowledgments (RFC 9000, 18.2) and audio's rhythm.
-# What a datagram is: alike in every way to an earlier one, but only one with an IPv4 identification is surely a copy.
+QUIC_INITIAL = 1200  # the least size of each side's first datagram (RFC 9000, 14.1)
+# One that is alike in every way to an earlier one is surely a copy only if it has an IPv4 identification or its time.
 ORIGINAL, ALIKE, COPY = range(3)
 
 
@@ -29,13 +30,14 @@ def mark_copies(bursts: Column, offsets: Column, flows: Column, marks: Column, t
                 if burst["time"] - other["time"] > COPY_LAG:
                     break
                 same = burst["sequence"] == other["sequence"] and burst["size"] == other["size"]
-                if same and burst["kind"] == other["kind"]:
-                    marks[at] = COPY if numbered else ORIGINAL if marks[before] else ALIKE
+                if same and burst["kind"] == other["kind"] and marks[before] != COPY:
+                    certain = numbered or burst["time"] == other["time"]
+                    marks[at] = COPY if certain else ORIGINAL if marks[before] else ALIKE
                     break
             if numbered:
                 tally[0] += 1
                 tally[1] += marks[at] == COPY
-            else:
+            elif marks[at] != COPY:
                 singles += -1 if marks[at] else 1
         if singles > 1:
             for at in range(offsets[flow], offsets[flow + 1]):
@@ -44,18 +46,23 @@ def mark_copies(bursts: Column, offsets: Column, flows: Column, marks: Column, t
 
 @compiled
 def _is_stream(bursts: Column, server: int) -> bool:
-    """Whether both sides send, but not as question and answer: one sends far more, or they keep a quick beat."""
+    """Whether both sides send, but not as question and answer.
+
+    It is so if they open as QUIC does, if one sends far more, or if the client keeps a quick beat.
+    """
     asked = answers = on_beat = 0
-    last = pause = 0
+    last = pause = padded = 0
     for row in range(len(bursts)):
         if bursts[row]["kind"] & SIDE == server:
+            padded += answers == 0 and bursts[row]["size"] >= QUIC_INITIAL
             answers += 1
             continue
+        padded += asked == 0 and QUIC_INITIAL <= bursts[row]["size"] <= 1500
         now = bursts[row]["time"] - last
         on_beat += asked > 1 and 2 * MILLISECOND < now < STREAM_GAP and 4 * abs(now - pause) < pause
         asked, last, pause = asked + 1, bursts[row]["time"], now
     lopsided = max(asked, answers) > 2 * min(asked, answers) + 10
-    return min(asked, answers) > 2 and (lopsided or (asked > 50 and 2 * on_beat > asked))
+    return min(asked, answers) > 2 and (padded == 2 or lopsided or (asked > 50 and 2 * on_beat > asked))
 
 
 @compiled
@@ -104,9 +111,9 @@ def _exchange_calls(bursts: Column, server: int, tagged: bool, tags: Column, tim
                 count += 1
             opened = burst["kind"] & OPENS != 0
         elif waiting >= 0:
-            end[waiting] = now
+            end[waiting] = max(now, time[waiting] + 1)  # Even a coarse clock shows a reply.
         elif count and not tag and now - end[count - 1] <= STREAM_GAP:
-            end[count - 1] = now
+            end[count - 1] = max(now, end[count - 1])
     return count
 
 

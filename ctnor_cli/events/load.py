@@ -54,24 +54,36 @@ def _usable(file: EventFile, read: ReadSettings) -> Trace:
 
 def _from_captures(files: list[CaptureFile], read: ReadSettings) -> Trace:
     """Takes the bursts out of `files`, so that their memory is free before the calls are sorted."""
-    trace = events_of(merge([file.flows for file in files], [file.bursts for file in files]), read)
+    traffic = merge([file.flows for file in files], [file.bursts for file in files])
     for file in files:
         file.bursts.clear()
+    trace = events_of(traffic, read)
+    del traffic
     spans = observed.union(file.spans for file in files)
     if any(file.stray for file in files):
         trace = trace.only(observed.within(spans, trace.time))
+        np.copyto(trace.end, trace.time, where=trace.end > spans[-1, 1])
     return arranged(replace(trace, views=(spans,), names=merge_names(files), quiet=max(file.quiet for file in files)))
 
 
 def _watched(whole: Trace, outlines: list[Outline], traces: list[Trace]) -> Trace:
-    """`whole`, with each host watched during the series of files that it appears in."""
+    """`whole`, with each host watched during the series of files that it appears in.
+
+    Another host's capture shows only a part of a host's traffic, so it adds no time to a host that has its own.
+    """
     position = {address: at for at, address in enumerate(whole.addresses)}
     outlines = outlines + [outline(trace) for trace in traces if len(trace.views) == 1 and len(trace.spans)]
-    series: dict[int, tuple[Integers, set[str]]] = {}
+    series: dict[int, tuple[Integers, list[Outline]]] = {}
     for its, spans in zip(outlines, series_spans(outlines), strict=True):
-        series.setdefault(id(spans), (spans, set()))[1].update(its.addresses)
-    parts: list[tuple[Sequence[str], Sequence[Integers], Integers | int]]
-    parts = [(sorted(addresses), [spans], 0) for spans, addresses in series.values()]
+        series.setdefault(id(spans), (spans, []))[1].append(its)
+    owners = {
+        key: {file.busiest if file.taken_on_busiest else None for file in files} for key, (_, files) in series.items()
+    }
+    with_own = {owner for group in owners.values() if None not in group for owner in group}
+    parts: list[tuple[Sequence[str], Sequence[Integers], Integers | int]] = []
+    for key, (spans, files) in series.items():
+        guests = set() if None in owners[key] else with_own - owners[key]
+        parts.append((sorted({address for file in files for address in file.addresses} - guests), [spans], 0))
     parts += [(trace.addresses, trace.views, trace.view) for trace in traces if len(trace.views) > 1]
     located = [
         (np.array([position[a] for a in addresses], np.int64), sets, chosen) for addresses, sets, chosen in parts

@@ -22,7 +22,8 @@ COMMON_PORTS = (
 GIVEN, GROUP, HANDSHAKE, HANDSHAKE_ELSEWHERE = 1000, 300, 100, 30
 MANY_PEERS, COMMON_PORT, ANSWERS, ONLY_RECEIVES, BELOW_EPHEMERAL = 6, 4, 3, 3, 1
 FIRST_EPHEMERAL = 32768
-TURNS_WEIGHED = 200
+LONGEST_SILENCE = 60 * 10**9  # Longer ones count as this, so that a gap between files decides nothing.
+DOUBT = 6  # turns that count for neither side, so that one exchange proves little
 
 
 def server_sides(traffic: Traffic, settings: ReadSettings) -> Integers:
@@ -77,18 +78,17 @@ def _answers(traffic: Traffic, flows: Integers) -> Column:
 
 @compiled
 def _weigh_turns(bursts: Column, offsets: Column, answers: Column) -> None:
-    """For each side, the share of its turns that came sooner than the other side's turn before. Servers' do."""
+    """For each side, the share of the flow's silence that the other side broke. Servers wait to be asked."""
     for row in range(len(answers)):
-        turns, speaker, spoke, pause = 0, -1, 0, 1e18
+        turns, speaker, spoke = 0, -1, 0
         for at in range(offsets[row], offsets[row + 1]):
-            burst = bursts[at]
-            side = burst["kind"] & SIDE
-            if speaker >= 0 and side != speaker:
-                turns += 1
-                answers[row, side] += 2.0 if burst["time"] - spoke < pause else 0.0
-                pause = float(burst["time"] - spoke)
-                if turns == TURNS_WEIGHED:
-                    break
-            speaker, spoke = side, burst["time"] + burst["duration"]
-        answers[row, 0] /= turns + 2
-        answers[row, 1] /= turns + 2
+            side = bursts[at]["kind"] & SIDE
+            if speaker >= 0:
+                turns += side != speaker
+                answers[row, 1 - side] += min(max(bursts[at]["time"] - spoke, 0), LONGEST_SILENCE)
+            speaker, spoke = side, bursts[at]["time"] + bursts[at]["duration"]
+        silence = answers[row, 0] + answers[row, 1]
+        if turns < 2:  # One exchange has nothing to compare with. Whoever spoke last is taken to have answered.
+            answers[row, 0], answers[row, 1], silence = 1 - speaker, speaker, 1
+        for side in range(2):
+            answers[row, side] *= turns / (turns + DOUBT) / max(silence, 1)

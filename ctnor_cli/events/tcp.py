@@ -1,7 +1,11 @@
 """The calls on TCP connections, from their bursts."""
 
+from typing import Any
+
+import numpy as np
+
 from ctnor_cli.events.arrays import Column
-from ctnor_cli.events.bursts import OPENS, SIDE, UNFINISHED
+from ctnor_cli.events.bursts import CONTROL, OPENS, SIDE, UNFINISHED
 from ctnor_cli.events.flows import MILLISECOND, STALL_GAP, WRITE_GAP
 from ctnor_cli.jit import compiled
 
@@ -12,10 +16,25 @@ IDLE_OPEN = 5 * SECOND  # A connection that stays unused this long was not opene
 COPY_LAG = 1 * SECOND  # A mirror's copy of a packet comes sooner than this.
 LONGEST_BACKOFF = 125 * SECOND  # Retransmissions are at most 120 s apart (RFC 6298, 2.5, and Linux).
 LARGEST_WINDOW = 1 << 26
+NOWHERE = -(1 << 62)
 
 # What is known of one side's bytes. Positions count on past 2**32.
-KNOWN, NEXT, ACKNOWLEDGED, HOLE_START, HOLE_STOP, SPOKE, RESENT, RESENT_AT, MARK, MARK_AT, STALE = range(11)
-STATE_FIELDS = 11
+SENDER = np.dtype(
+    [
+        ("known", "i8"),  # 0 until the side has sent something on this connection
+        ("next", "i8"),  # the position after its last byte
+        ("acknowledged", "i8"),  # what its last new burst acknowledged
+        ("spoke", "i8"),  # when that burst began
+        ("hole_start", "i8"),  # Bytes that were never seen lie between these two.
+        ("hole_stop", "i8"),
+        ("resent", "i8"),  # where its last retransmission began
+        ("resent_at", "i8"),
+        ("mark", "i8"),  # a past value of `next`, which in time becomes `stale`
+        ("mark_at", "i8"),
+        ("stale", "i8"),  # The bytes before this are too old to be retransmitted.
+    ],
+    align=True,
+)
 # What a burst turns out to be.
 OLD, FILLS_HOLE, CONTINUES, FRESH, RESTARTS = range(5)
 
@@ -27,42 +46,42 @@ def _ahead(number: int, of: int) -> int:
 
 
 @compiled
-def _classify(state: Column, time: int, sequence: int, size: int, acknowledgment: int) -> int:
-    """Place a burst among the bytes that its side has sent, and bring `state` up to date."""
-    start = state[NEXT] + _ahead(sequence, state[NEXT])
+def _classify(sender: Any, time: int, sequence: int, size: int, acknowledgment: int) -> int:
+    """Place a burst among the bytes that its side has sent, and bring `sender` up to date."""
+    start = sender["next"] + _ahead(sequence, sender["next"])
     stop, verdict = start + size, FRESH
-    if not state[KNOWN] or abs(start - state[NEXT]) > LARGEST_WINDOW + size:
+    if not sender["known"] or abs(start - sender["next"]) > LARGEST_WINDOW + size:
         verdict = RESTARTS
-    elif stop <= state[NEXT]:
-        if start < state[HOLE_STOP] and stop > state[HOLE_START] and time - state[SPOKE] < LONGEST_BACKOFF:
-            if start <= state[HOLE_START]:
-                state[HOLE_START] = min(stop, state[HOLE_STOP])
-            elif stop >= state[HOLE_STOP]:
-                state[HOLE_STOP] = start
-            if state[HOLE_START] == state[HOLE_STOP]:
-                state[HOLE_START] = state[HOLE_STOP] = -(1 << 62)
+    elif stop <= sender["next"]:
+        if start < sender["hole_stop"] and stop > sender["hole_start"] and time - sender["spoke"] < LONGEST_BACKOFF:
+            if start <= sender["hole_start"]:
+                sender["hole_start"] = min(stop, sender["hole_stop"])
+            elif stop >= sender["hole_stop"]:
+                sender["hole_stop"] = start
+            if sender["hole_start"] == sender["hole_stop"]:
+                sender["hole_start"] = sender["hole_stop"] = NOWHERE
             return FILLS_HOLE
         # The same numbers also come back when a port is reused or a recording is replayed. A true retransmission
         # is of recent bytes, and acknowledges no less than its sender did before.
-        keep_alive = size == 1 and stop == state[NEXT]
-        resent_again = start == state[RESENT] and time - state[RESENT_AT] < LONGEST_BACKOFF
-        stale = stop <= state[STALE] or time - state[SPOKE] > LONGEST_BACKOFF
-        forgets = _ahead(acknowledgment, state[ACKNOWLEDGED]) < 0 and time - state[SPOKE] > COPY_LAG
+        keep_alive = size == 1 and stop == sender["next"]
+        resent_again = start == sender["resent"] and time - sender["resent_at"] < LONGEST_BACKOFF
+        stale = stop <= sender["stale"] or time - sender["spoke"] > LONGEST_BACKOFF
+        forgets = _ahead(acknowledgment, sender["acknowledged"]) < 0 and time - sender["spoke"] > COPY_LAG
         if keep_alive or not (forgets or (stale and not resent_again)):
-            state[RESENT], state[RESENT_AT] = start, time
+            sender["resent"], sender["resent_at"] = start, time
             return OLD
         verdict = RESTARTS
-    elif start < state[NEXT]:
+    elif start < sender["next"]:
         verdict = CONTINUES
-    elif start > state[NEXT]:
-        state[HOLE_START] = state[NEXT] if state[HOLE_START] == state[HOLE_STOP] else state[HOLE_START]
-        state[HOLE_STOP] = start
+    elif start > sender["next"]:
+        sender["hole_start"] = sender["next"] if sender["hole_start"] == sender["hole_stop"] else sender["hole_start"]
+        sender["hole_stop"] = start
     if verdict == RESTARTS:
-        state[KNOWN], state[MARK], state[MARK_AT], state[RESENT_AT] = 1, start, time, time - LONGEST_BACKOFF
-        state[STALE] = state[HOLE_START] = state[HOLE_STOP] = -(1 << 62)
-    elif time - state[MARK_AT] > LONGEST_BACKOFF:
-        state[STALE], state[MARK], state[MARK_AT] = state[MARK], state[NEXT], time
-    state[NEXT], state[ACKNOWLEDGED], state[SPOKE] = stop, acknowledgment, time
+        sender["known"], sender["mark"], sender["mark_at"], sender["resent_at"] = 1, start, time, time - LONGEST_BACKOFF
+        sender["stale"] = sender["hole_start"] = sender["hole_stop"] = NOWHERE
+    elif time - sender["mark_at"] > LONGEST_BACKOFF:
+        sender["stale"], sender["mark"], sender["mark_at"] = sender["mark"], sender["next"], time
+    sender["next"], sender["acknowledged"], sender["spoke"] = stop, acknowledgment, time
     return verdict
 
 
@@ -70,30 +89,33 @@ def _classify(state: Column, time: int, sequence: int, size: int, acknowledgment
 def _connection_calls(bursts: Column, server: int, one_way: bool, state: Column, time: Column, end: Column) -> int:
     """Write the calls of one flow to `time` and `end`. Returns their number."""
     asker, answerer = state[0], state[1]
-    asker[KNOWN] = answerer[KNOWN] = 0
+    asker["known"] = answerer["known"] = 0
     count = waiting = 0  # The calls from `waiting` on share the reply that comes next, or that is passing.
     opened = answered = False  # Only a SYN so far; the server has spoken since the client did.
     first_sequence, opened_at, asked_at, patience = -1, 0, 0, 0
+    request_gap = WRITE_GAP if one_way else REQUEST_GAP  # Where no request waits for a reply, every write is one.
     for row in range(len(bursts)):
         burst = bursts[row]
-        start, size = burst["time"], burst["size"]
+        start, size = burst["time"], burst["size"] & 0xFFFFFFFF
         stop = start + burst["duration"]
-        sequence, acknowledgment = burst["sequence"] + 0, burst["acknowledgment"] + 0
+        sequence, acknowledgment = burst["sequence"] & 0xFFFFFFFF, burst["acknowledgment"] & 0xFFFFFFFF
+        if burst["kind"] & CONTROL:
+            request_gap = WRITE_GAP
         if burst["kind"] & SIDE == server:
             if burst["kind"] & OPENS:
                 continue
             verdict = _classify(answerer, start, sequence, size, acknowledgment)
-            if verdict == OLD or waiting == count:
+            if verdict == OLD or waiting == count or burst["kind"] & CONTROL:
                 continue
             # Acknowledging more than was seen (a FIN aside), it answers a request that the capture missed.
             missed = (
-                asker[KNOWN] and not 0 <= _ahead(acknowledgment, asker[NEXT]) + LARGEST_WINDOW <= LARGEST_WINDOW + 1
+                asker["known"] and not 0 <= _ahead(acknowledgment, asker["next"]) + LARGEST_WINDOW <= LARGEST_WINDOW + 1
             )
             if missed or (answered and start - end[count - 1] > REPLY_GAP):
                 waiting, answered = count, True
                 continue
             answered = True
-            end[count - 1] = max(end[count - 1], stop)
+            end[count - 1] = max(end[count - 1], stop, time[count - 1] + 1)  # Even a coarse clock shows a reply.
             for call in range(max(waiting, count - 64), count - 1):
                 end[call] = end[count - 1] if end[count - 1] - time[call] <= REPLY_GAP else end[call]
             continue
@@ -102,13 +124,13 @@ def _connection_calls(bursts: Column, server: int, one_way: bool, state: Column,
             first_sequence, opened_at = sequence, start
             if again:
                 continue
-            asker[KNOWN] = answerer[KNOWN] = 0
-            _classify(asker, start, sequence, size + 0, acknowledgment)
+            asker["known"] = answerer["known"] = 0
+            _classify(asker, start, sequence, size, acknowledgment)
             begins, opened, waiting = True, size == 0, count
         else:
-            heard = _ahead(acknowledgment, asker[ACKNOWLEDGED]) > 0
+            heard = _ahead(acknowledgment, asker["acknowledged"]) > 0
             verdict = _classify(asker, start, sequence, size, acknowledgment)
-            if verdict <= FILLS_HOLE:
+            if verdict <= FILLS_HOLE or burst["kind"] & CONTROL:
                 continue
             if opened and verdict != RESTARTS:
                 begins = start - opened_at > IDLE_OPEN
@@ -123,7 +145,7 @@ def _connection_calls(bursts: Column, server: int, one_way: bool, state: Column,
             count += 1
             answered = False
         asked_at = stop
-        patience = STALL_GAP if burst["kind"] & UNFINISHED else WRITE_GAP if one_way else REQUEST_GAP
+        patience = STALL_GAP if burst["kind"] & UNFINISHED else request_gap
     return count
 
 

@@ -13,6 +13,7 @@ from ctnor_cli.events.arrays import Column, Integers, Mask, count_within, distin
 
 # Bits of `seen`: as what an event counts. An answered call in a capture is all three.
 OUTPUT, SERVED, REPLIED = 1, 2, 4  # the client's output; the server's input; at its `end`, the client's input
+OWN_SHARE = 0.9  # A trace in which one host has this much of the traffic was taken on that host.
 _LONGEST = np.iinfo(np.int64)
 
 
@@ -171,7 +172,7 @@ def combine_views(
 
 
 def without_overlap(traces: Sequence[Trace]) -> list[Trace]:
-    """Where traces hold one link at the same time, each end's events come from the trace that knows that end best.
+    """Where traces hold one link at the same time, each end's events come from one: its own if there is one.
 
     So captures from two hosts each keep their own clock, and files that overlap count the overlap once. Two
     logs may well list different events of one link, so between those only an event at the very same time is a repeat.
@@ -183,29 +184,23 @@ def without_overlap(traces: Sequence[Trace]) -> list[Trace]:
                 key = trace.addresses[client], trace.addresses[server], trace.services[service]
                 holders.setdefault(key, []).append((number, link))
     seen = [trace.seen.copy() for trace in traces] if holders else []
-    shares = [trace.involvement() / max(len(trace), 1) for trace in traces] if holders else []
+    own = [trace.involvement() >= OWN_SHARE * len(trace) for trace in traces] if holders else []
     for held in (held for held in holders.values() if len(held) > 1):
+        only_logs = all(traces[number].logged for number, _ in held)
         for end, bits in ((0, OUTPUT | REPLIED), (1, SERVED)):
-            ranks = {
-                (number, link): (
-                    -round(shares[number][traces[number].links[link, end]], 1),
-                    traces[number].spans[0, 0],
-                    -len(traces[number]),
-                )
-                for number, link in held
-            }
+            ranked = sorted(
+                (not own[n][traces[n].links[link, end]], traces[n].spans[0, 0], -len(traces[n]), n, link)
+                for n, link in held
+            )
             taken, times = observed.NO_SPANS, np.empty(0, np.int64)
-            only_logs = all(traces[number].logged for number, _ in held)
-            for number, link in sorted(held, key=ranks.__getitem__):
+            for *_, number, link in ranked:
                 trace = traces[number]
                 rows = slice(trace.offsets[link], trace.offsets[link + 1])
                 if (mine := seen[number][rows] & bits != 0).any():
-                    time = trace.time[rows]
-                    seen[number][rows][np.isin(time, times) if only_logs else observed.within(taken, time)] &= (
-                        0xFF ^ bits
-                    )
+                    time, spans = trace.time[rows], trace.views[trace.view[trace.links[link, end]]]
+                    seen[number][rows][np.isin(time, times) | observed.within(taken, time)] &= 0xFF ^ bits
                     times = np.append(times, time[mine])
-                    taken = observed.union([taken, trace.views[trace.view[trace.links[link, end]]]])
+                    taken = taken if only_logs else observed.union([taken, spans - np.array([0, 1])])
     if not holders:
         return list(traces)
     return [replace(trace, seen=bits).only(bits != 0) for trace, bits in zip(traces, seen, strict=True)]

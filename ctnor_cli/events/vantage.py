@@ -11,7 +11,7 @@ from ctnor_cli.events import spans as observed
 from ctnor_cli.events.arrays import Column, Integers
 from ctnor_cli.events.bursts import SIDE
 from ctnor_cli.events.files import CaptureFile
-from ctnor_cli.events.trace import Trace
+from ctnor_cli.events.trace import OWN_SHARE, Trace
 from ctnor_cli.events.traffic import merge
 from ctnor_cli.units import NANOSECONDS
 
@@ -26,6 +26,7 @@ class Outline:
     quiet: int
     addresses: tuple[str, ...]
     busiest: str | None
+    taken_on_busiest: bool
 
 
 def outline(file: CaptureFile | Trace) -> Outline:
@@ -35,7 +36,11 @@ def outline(file: CaptureFile | Trace) -> Outline:
         traffic = merge([file.flows], [file.bursts])
         addresses = traffic.addresses
         activity = np.bincount(traffic.address.ravel(), np.repeat(traffic.bursts.counts, 2), len(addresses))
-    return Outline(file.spans, file.quiet, addresses, addresses[np.argmax(activity)] if addresses else None)
+    if not addresses:
+        return Outline(file.spans, file.quiet, addresses, None, False)
+    # Every event has two ends.
+    is_own = bool(activity.max() >= OWN_SHARE * activity.sum() / 2)
+    return Outline(file.spans, file.quiet, addresses, addresses[np.argmax(activity)], is_own)
 
 
 def series_spans(outlines: Sequence[Outline]) -> list[Integers]:
