@@ -10,13 +10,22 @@ from ctnor_cli.report.report import Report, Row
 from ctnor_cli.report.text import clipped, counted, ratio_text
 
 LONGEST_LINE = 100
+MOST_REPLY_EDGES = 20  # More than these come from a crowd of clients, and would bury the services.
 # Mermaid refuses a diagram past 500 edges or 50,000 characters unless the page that shows it says otherwise.
 MERMAID_EDGES, MERMAID_CHARACTERS = 400, 49_000
 
 
-def _as_graph(report: Report) -> Report:
+def _as_graph(report: Report) -> tuple[Report, list[str]]:
+    """The map to draw, and a caption for what it leaves out."""
+    if report.kind == "graph":
+        return report, []
     labels = Labels.of(report)
-    return report if report.kind == "graph" else graph_report(join([report], labels), labels)
+    whole = join([report], labels)
+    services, replies = whole.split()
+    if not services.edges or len(replies.edges) <= MOST_REPLY_EDGES:
+        return graph_report(whole, labels), []
+    caption = f"{len(replies.edges):,} edges that follow replies left out. ctnor graph --replies draws them."
+    return graph_report(services, labels), [caption]
 
 
 def _numbered(graph: Report) -> dict[str, str]:
@@ -33,11 +42,12 @@ def _dot_text(text: str) -> str:
 
 
 def to_dot(report: Report) -> str:
-    graph = _as_graph(report)
+    graph, captions = _as_graph(report)
     ids = _numbered(graph)
     lines = [
         "digraph ctnor {",
         "  rankdir=LR;",
+        *(f'  label="{caption}";' for caption in captions),
         '  node [shape=box, style=rounded, fontname="Helvetica", fontsize=11];',
         '  edge [color="#667085", fontname="Helvetica", fontsize=9];',
     ]
@@ -52,31 +62,36 @@ def to_dot(report: Report) -> str:
 
 def _mermaid_text(text: str) -> str:
     """Only a few characters stay as they are: labels may hold HTML, Markdown, icons, formulas and directives."""
-    text = re.sub(
-        r"\\(?=n)|\$(?=\$)", "\\g<0>\u2060", text
-    )  # \n and $$ work even as entities, unless parted invisibly.
-    return re.sub(r"[^A-Za-z0-9 ./-]|(?<=www)\.", lambda match: f"#{ord(match[0])};", text)
+    # Line breaks, formulas and icons work even when written as entities, so an invisible character parts them.
+    text = re.sub(r"\\(?=n)|\$(?=\$)|:(?=fa-)", "\\g<0>\u2060", text)
+    # Mermaid rewrites any line that holds "style" or "classDef", and makes links of "www." and "://".
+    return re.sub(
+        r"[^A-Za-z0-9 .:/-]|(?<=www)\.|:(?=/)|s(?=tyle)|c(?=lassDef)", lambda match: f"#{ord(match[0])};", text
+    )
 
 
 def to_mermaid(report: Report) -> str:
-    graph = _as_graph(report)
+    graph, captions = _as_graph(report)
     busiest = sorted(range(len(graph.rows)), key=lambda number: -graph.rows[number]["caused"])
     count = MERMAID_EDGES
-    while len(text := _flowchart(graph, [graph.rows[n] for n in sorted(busiest[:count])])) > MERMAID_CHARACTERS:
+    while (
+        len(text := _flowchart(graph, [graph.rows[n] for n in sorted(busiest[:count])], captions)) > MERMAID_CHARACTERS
+    ):
         count = count * 9 // 10
     return text
 
 
-def _flowchart(graph: Report, rows: list[Row]) -> str:
+def _flowchart(graph: Report, rows: list[Row], captions: list[str]) -> str:
     ids, left_out = _numbered(graph), len(graph.rows) - len(rows)
-    shown = {row[end] for row in rows for end in ("source", "target")}
+    shown = {row[end] for row in rows for end in ("source", "target")} or graph.details["starts"][:1]
     lines = ["flowchart LR"]
     for node in graph.details["nodes"]:
         start = node["id"] in graph.details["starts"]
-        if node["id"] in shown or (start and rows == graph.rows and len(lines) <= 20):
+        if node["id"] in shown:
             looks = ":::start" if start else "" if node["analysed"] else ":::unanalysed"
             lines.append(f'  {ids[node["id"]]}["{"<br>".join(map(_mermaid_text, _lines(node)))}"]{looks}')
     lines += [f'  {ids[r["source"]]} -->|"{ratio_text(r["weight"])}"| {ids[r["target"]]}' for r in rows]
     if left_out:
-        lines.append(f'  more["{counted(left_out, "edge")} with fewer calls left out. DOT and CSV have them all."]')
+        captions = [*captions, f"{counted(left_out, 'edge')} with fewer calls left out. DOT and CSV have them all."]
+    lines += [f'  caption{number}["{caption}"]' for number, caption in enumerate(captions)]
     return "\n".join([*lines, "  classDef unanalysed stroke-dasharray:4 3", "  classDef start stroke-width:3px", ""])

@@ -32,5 +32,9 @@ class Labels:
 
     def called(self, address: str, service: str) -> str | None:
         """What to call a service to someone who knows nothing of its host, such as `db1 postgresql`."""
-        words = (self.names.get(address), self.kind(service))
-        return self.names.get(endpoint(address, service)) or " ".join(dict.fromkeys(filter(None, words))) or None
+        if own := self.names.get(endpoint(address, service)):
+            return own
+        host, kind = self.names.get(address), self.kind(service)
+        if not (host and kind):
+            return host or kind
+        return host if kind[:5] in host else f"{host} {kind}"  # `postgres-1` needs no `postgresql`.

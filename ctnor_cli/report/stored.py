@@ -22,8 +22,8 @@ def is_report(head: bytes, name: str) -> bool:
     first_line = text.partition("\n")[0]
     if "input_service" in first_line and '"rows"' not in first_line and '"models"' not in first_line:
         raise CtnorError(f"{name}: a report in CSV or JSON Lines lacks the request counts; {_WANTED}")
-    if not text.startswith("{"):
-        return False
+    if not text.startswith("{"):  # A report with a stray line above it, as after `2>&1`, is damaged and no trace.
+        return re.search(r'^{\s*"schema":', text[:4096], re.MULTILINE) is not None
     try:
         return not {"schema", "rows"}.isdisjoint(json.loads(first_line))
     except (ValueError, RecursionError):
@@ -54,7 +54,7 @@ def _report(stored: Any, name: str) -> Report:
         raise CtnorError(f"{name}: the report has schema {schema}, and this ctnor reads up to {SCHEMA}; upgrade ctnor")
     kind = stored.get("kind", "deps")
     if kind not in DEPENDENCY_KINDS:
-        raise CtnorError(f"{name}: this is a {clipped(str(kind), 30)} report; {_WANTED}")
+        raise CtnorError(f"{name}: this report is from `ctnor {clipped(str(kind), 30)}`; {_WANTED}")
     rows = _checked(stored, "rows", _list_of(lambda row: isinstance(row, dict)))
     details = {key: _checked(stored, key, fits) for key, fits in _DETAILS.items() if stored.get(key) is not None}
     for label, listed in (("row", rows), ("undecided row", details.get("undecided", ()))):
@@ -99,7 +99,9 @@ _ROW: dict[str, Callable[[Any], bool]] = {
     "dependent": lambda value: isinstance(value, bool),
 }
 _DEPENDENT_ROW = {"caused": _amount, "q_value": lambda value: _amount(value) and value <= 1}
-_CAUSE = _having(input_service=_text, input_remote=_text, input_role=_text, share=_amount)
+_NUMBERS = _list_of(lambda value: type(value) in (int, float))
+_EVIDENCE = _having(edges_s=_NUMBERS, observed=_NUMBERS, fitted=_NUMBERS, chance=_NUMBERS)
+_CAUSE = _having(input_service=_text, input_remote=_text, input_role=_text, share=_amount, evidence=_EVIDENCE)
 _DETAILS = {
     "settings": _having(),
     "hosts": _list_of(_text),

@@ -33,7 +33,7 @@ def output_text(row: Row, labels: Labels) -> str:
 
 
 def rival_text(row: Row) -> str:
-    return row["rival"].removesuffix(f" request from {POOLED}")
+    return row["rival"].replace(" request from ", " from ").removesuffix(f" from {POOLED}")
 
 
 def _observed(spans: Sequence[Sequence[str]]) -> str:
@@ -98,7 +98,7 @@ def interval_text(row: Row, period: str) -> str:
 
 def median_delay(rows: Sequence[Row]) -> float | None:
     """The median of the rows' medians, each weighted by its calls."""
-    delays = sorted((row["delay_median_s"], row["caused"] or 0) for row in rows if row["delay_median_s"] is not None)
+    delays = sorted((row["delay_median_s"], row["caused"]) for row in rows if row["delay_median_s"] is not None)
     remaining = sum(calls for _, calls in delays) / 2
     for delay, calls in delays:
         remaining -= calls

@@ -37,7 +37,13 @@ def test_a_report_without_rows_keeps_its_header():
     report = Report("deps", ("a", "b"), [], notes=["why"])
     assert render(report, "csv") == "a,b\n"
     assert render(report, "jsonl") == ""
-    assert json.loads(render(report, "json")) == dict(schema=1, kind="deps", settings={}, rows=[], notes=["why"])
+    assert json.loads(render(report, "json")) == {
+        "schema": 1,
+        "kind": "deps",
+        "settings": {},
+        "rows": [],
+        "notes": ["why"],
+    }
 
 
 def test_json_never_holds_nan():

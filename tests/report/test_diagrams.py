@@ -58,6 +58,13 @@ def test_a_cycle_is_drawn_with_its_weights(draw):
     assert sorted(edges) == ["0.12", "2.50"]
 
 
+def test_a_crowd_of_clients_is_left_out_only_beside_services(draw):
+    replies = [dependency(f"10.1.0.{n}:udp/53", "10.0.0.2:tcp/81", client="10.0.0.53", role="reply") for n in range(21)]
+    assert len(draw(deps_report(replies))[1]) == 21
+    assert len(draw(deps_report(CYCLE + replies))[1]) == 2
+    assert all("21 edges that follow" in render(deps_report(CYCLE + replies), format) for format in ("dot", "mermaid"))
+
+
 def test_an_empty_map_is_valid(draw):
     assert tuple(draw(deps_report([]))) == ([], [])
 

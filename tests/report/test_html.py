@@ -115,10 +115,18 @@ def test_a_large_map_is_folded_and_search_reaches_what_is_hidden(show):
     assert len(page.find("#map .node.needs")) == 20
 
 
+def test_calls_after_replies_have_their_own_map(show):
+    page = show(deps_report([*ROWS, dependency(WEB, DB, client="10.0.0.9", role="reply")], NAMES))
+    assert page.nodes() == set(NAMES.values())
+    page.click("#views button", "After replies")
+    assert page.nodes() == {"reply from 10.0.0.9:tcp/1", "db"}
+
+
 def test_names_stay_text(show, browser):
     page = show(replace(reports.hostile_report(), notes=HOSTILE, settings={HOSTILE[1]: HOSTILE[0]}))
     page.find("#map .node")[0].click()
     assert page.texts("#notes li") == list(map(printable, HOSTILE))
+    page.click("#table-status button", "Show more")
     cells = page.texts("#table td")
     assert all(f"10.0.2.1:{printable(text)}" in cells for text in HOSTILE)
     assert page.find("img") == [] and len(page.find("script")) == 4

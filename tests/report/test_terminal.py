@@ -68,10 +68,10 @@ def test_hostile_names_cannot_steer_the_terminal():
 
 
 def test_an_undecided_pair_names_its_rival():
-    undecided = [dependency(WEB, DB, dependent=False, rival="tcp/8443")]
+    undecided = [dependency(WEB, DB, dependent=False, rival="tcp/8443 request from *")]
     shown = lines(deps_report([], undecided=undecided))
     assert shown[0].startswith("Undecided") and "10.0.0.2:tcp/5432" in shown[1]
-    assert "tcp/443" in shown[2] and "tcp/8443" in shown[2]
+    assert shown[2:4] == ["either tcp/443 (https)", "or tcp/8443"]
 
 
 def test_changes_show_before_and_after():
@@ -104,3 +104,24 @@ def test_an_unknown_kind_is_aligned():
 def test_durations():
     texts = [duration_text(seconds) for seconds in (0, 4e-5, 0.0009999, 0.0123, 1.5, 119, 480, 90000)]
     assert texts == ["0 us", "40 us", "1.0 ms", "12 ms", "1.5 s", "119 s", "8.0 min", "25 h"]
+
+
+def test_a_crowd_of_client_machines_is_folded_only_beside_servers():
+    clients = [dependency(f"10.1.0.{n}:udp/53", WEB, client="10.0.0.53", role="reply") for n in range(5)]
+    assert sum(line.startswith("->") for line in lines(deps_report(clients))) == 5
+    shown = lines(deps_report([dependency(WEB, DB), *clients]))
+    assert sum(line.startswith("->") for line in shown) == 1 and any("5 hosts" in line for line in shown)
+
+
+def test_info_accounts_for_every_frame(ctnor, samples):
+    trace = samples / "shop-before.pcap.zst"
+    shown = ctnor("info", trace, "--format", "table").stdout.split("\n\n")[1].splitlines()
+    frames, *parts = (int(line.split()[-1].replace(",", "")) for line in shown)
+    assert frames == sum(parts) == int(ctnor("info", trace).rows[0]["frames"])
+
+
+def test_channels_with_many_remotes_are_added_up(ctnor, samples):
+    arguments = "channels", samples / "proxy.pcap.zst"
+    served = [int(row["events"]) for row in ctnor(*arguments).rows if row["service"] == "tcp/3128"]
+    text = " ".join(ctnor(*arguments, "--format", "table").stdout.split())
+    assert f"serves tcp/3128 (http-proxy) {len(served)} remotes {sum(served):,} " in text

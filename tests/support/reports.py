@@ -15,7 +15,7 @@ HOSTILE = [
     "%%{init: {}}%% end",
     "`**bold**` _x_ &amp; #35;",
     "lifestyle:a#b; fa:fa-car $$x^2$$",
-    "1. www.example.com",
+    "1. www.example.com http://a.example",
     "- a@example.com",
     "=cmd|' /C calc'!A0",
     "$data ${style}",

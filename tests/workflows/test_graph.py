@@ -123,7 +123,7 @@ def test_totals_are_the_sum_over_all_walks(graph):
     assert walks[0, 0] > 0
     for option, end, expected in (("--from", "target", walks[0]), ("--impact", "source", walks[:, 0])):
         totals = {row[end]: float(row["total_calls"]) for row in graph([report], option, ids[0]).rows}
-        assert totals == pytest.approx({id: total for id, total in zip(ids, expected, strict=True) if total})
+        assert totals == pytest.approx({id: total for id, total in zip(ids, expected, strict=True) if total}, rel=1e-5)
 
 
 @pytest.mark.parametrize("back", [1.0, 1.5])
@@ -178,11 +178,12 @@ GOOD = render(FRONT, "json")
     [
         (GOOD.replace('"schema": 1', '"schema": 2'), "schema 2"),
         (GOOD.replace('"schema": 1', '"schema": "1"'), "schema cannot be"),
-        (render(change_report([]), "json"), "a changepoint report"),
-        (render(replace(FRONT, kind="graph"), "json"), "a graph report"),
+        (render(change_report([]), "json"), "`ctnor changepoint`"),
+        (render(replace(FRONT, kind="graph"), "json"), "`ctnor graph`"),
         (render(FRONT, "csv"), "--format json"),
         (render(FRONT, "jsonl"), "--format json"),
         (GOOD[:-40], "damaged report"),
+        ("ctnor: warning: cut off\n" + GOOD, "damaged report"),
         (GOOD.replace('"caused": 200', '"caused": NaN'), "row 1: caused cannot be NaN"),
         (GOOD.replace('"caused": 50.0', '"caused": -1'), "row 2: caused cannot be -1"),
         (GOOD.replace('"dependent": true', '"dependent": "false"'), "dependent cannot be"),

@@ -85,6 +85,12 @@ class ServiceMap:
     nodes: dict[str, Node]  # also the served services that have no edge
     edges: list[Edge]
 
+    def split(self) -> tuple["ServiceMap", "ServiceMap"]:
+        """The edges that follow requests, and those that follow replies."""
+        requests = [edge for edge in self.edges if self.nodes[edge.source].kind != REPLY]
+        replies = [edge for edge in self.edges if self.nodes[edge.source].kind == REPLY]
+        return ServiceMap(self.nodes, requests), ServiceMap(self.nodes, replies)
+
 
 def is_dependent(row: Row) -> bool:
     return bool(row["dependent"])
@@ -175,5 +181,5 @@ def _title(place: Place, labels: Labels) -> str | None:
         return labels.names.get(place.remote, place.remote)
     own = labels.names.get(endpoint(place.address, place.service))
     if not own and place.address in labels.names and not labels.kind(place.service):
-        return f"{labels.names[place.address]} {place.service}"
+        return f"{labels.names[place.address]}:{place.service.removeprefix('tcp/')}"
     return labels.called(place.address, place.service)

@@ -81,7 +81,7 @@ def expected_calls(steps: Sequence[Step], starts: dict[str, float]) -> dict[str,
     if finite:
         flow = flow[finite][:, finite]
         totals = _rounds(flow, flow @ np.array([starts.get(nodes[number], 0.0) for number in finite]))
-        calls.update({nodes[n]: float(f"{max(total, 0):.12g}") for n, total in zip(finite, totals, strict=True)})
+        calls.update({nodes[n]: max(float(total), 0.0) for n, total in zip(finite, totals, strict=True)})
     return calls
 
 

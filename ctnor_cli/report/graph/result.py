@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ctnor_cli.errors import CtnorError
 from ctnor_cli.report.graph.join import REPLY, SERVICE, Edge, Node, ServiceMap, join
 from ctnor_cli.report.labels import Labels
 from ctnor_cli.report.report import Report, Row
@@ -20,11 +19,9 @@ def joined_map(reports: Sequence[Report], labels: Labels, replies: bool) -> tupl
     """The map of the reports' dependencies, and notes on what it leaves out or may get wrong."""
     notes = []
     rows = [row for report in reports for row in report.rows if row["dependent"]]
-    if any(row["caused"] is None for row in rows):
-        raise CtnorError("a map needs weights, which only --method ctnor gives")
     if not replies and (count := sum(row["input_role"] == REPLY for row in rows)):
         what = counted(count, "dependency", "dependencies")
-        notes.append(f"Left out: {what} on a reply, which belongs to no served service; --replies adds that.")
+        notes.append(f"Left out: {what} on replies, which belong to no served service; see --replies.")
     if count := sum(len(report.details.get("undecided", ())) for report in reports):
         notes.append(f"Left out: {counted(count, 'undecided pair')}; `ctnor deps` names the rival causes.")
     if sum(any(map(_is_loopback, _addresses(report))) for report in reports) > 1:
@@ -73,11 +70,16 @@ def graph_report(
     return Report("graph", GRAPH_COLUMNS, rows, {}, {"nodes": nodes, "starts": [node.id for node in starts]}, notes)
 
 
+def _short(value: float | None) -> float | None:
+    """Six digits, as in the reports that it was worked out from."""
+    return None if value is None else float(f"{value:.6g}")
+
+
 def _edge_row(edge: Edge, service_map: ServiceMap, total_calls: float | None) -> Row:
     source, target = service_map.nodes[edge.source], service_map.nodes[edge.target]
-    values = (edge.source, edge.target, edge.weight, edge.q_value, edge.caused, edge.events, total_calls)
+    values = (edge.source, edge.target, _short(edge.weight), edge.q_value, _short(edge.caused), edge.events)
     names = (source.name, target.name, len(source.members), len(target.members))
-    return dict(zip(GRAPH_COLUMNS, values + names, strict=True))
+    return dict(zip(GRAPH_COLUMNS, (*values, _short(total_calls), *names), strict=True))
 
 
 def _node_row(node: Node, total_calls: float | None) -> dict[str, Any]:
@@ -89,5 +91,5 @@ def _node_row(node: Node, total_calls: float | None) -> dict[str, Any]:
         "members": [place.id for place in node.members],
         "requests": node.events if node.analysed or node.kind != SERVICE else None,
         "analysed": node.analysed,
-        "total_calls": total_calls,
+        "total_calls": _short(total_calls),
     }

@@ -20,37 +20,42 @@ function powersOfTen(low, high, most) {
   return powers.filter((power) => power % every === 0).map((power) => 10 ** power);
 }
 
-const tallest = (histogram) => d3.max([1, ...histogram.observed, ...histogram.fitted, ...histogram.chance]);
+/** Counts as multiples of what chance gives. Bins widen with the delay, so raw counts would bury an early peak. */
+const timesChance = (histogram, curve) => histogram[curve].map((count, bin) => (histogram.chance[bin] > 0 ? count / histogram.chance[bin] : 0));
+// Three standard deviations of a Poisson count.
+const withinNoise = (observed, chance) => observed <= chance + 3 * Math.sqrt(chance);
+const tallest = (histogram) => d3.max([3, ...timesChance(histogram, "observed"), ...timesChance(histogram, "fitted")]);
 
-/** Bins widen with the delay, so chance rises to the right; a square-root axis keeps an early peak in sight. */
 function delayChart(histogram, width, top) {
-  const height = 170, left = 36, bottom = height - 22;
+  const height = 170, left = 38, bottom = height - 22;
   const [holder, svg] = frame(width, height, "Observed delays against the fitted model and chance");
   const edges = report.bins[histogram.bins].slice();
   edges[0] = edges[1] / Math.max(1.5, (edges[2] || 0) / edges[1]); // A logarithmic axis has no 0.
   const x = d3.scale.log().domain(d3.extent(edges)).range([left, width - 12]);
-  const y = d3.scale.sqrt().domain([0, top]).range([bottom, 8]);
-  svg.selectAll("rect").data(histogram.observed).enter().append("rect")
+  const floor = top ** -0.25, scale = d3.scale.log().domain([floor, top]).range([bottom, 8]);
+  const y = (times) => scale(Math.max(times, floor));
+  svg.selectAll("rect").data(timesChance(histogram, "observed")).enter().append("rect")
     .attr({
-      class: "observed",
+      class: (_, bin) => (withinNoise(histogram.observed[bin], histogram.chance[bin]) ? "observed noise" : "observed"),
       x: (_, bin) => x(edges[bin]),
       width: (_, bin) => Math.max(0.5, x(edges[bin + 1]) - x(edges[bin]) - 0.7),
-      y: (count) => y(count),
-      height: (count) => bottom - y(count),
+      y,
+      height: (times) => Math.max(0, bottom - y(times)),
     })
     .append("title")
-    .text((count, bin) => `up to ${format("duration", edges[bin + 1])}: ${format("count", count)} observed, ` +
+    .text((_, bin) => `up to ${format("duration", edges[bin + 1])}: ${format("count", histogram.observed[bin])} observed, ` +
       `${format("ratio", histogram.fitted[bin])} fitted, ${format("ratio", histogram.chance[bin])} by chance`);
-  const line = d3.svg.line().x((_, bin) => x(Math.sqrt(edges[bin] * edges[bin + 1]))).y((count) => y(Math.max(count, 0)));
-  for (const curve of ["fitted", "chance"]) svg.append("path").attr({ class: curve, d: line(histogram[curve]) });
+  const line = d3.svg.line().x((_, bin) => x(Math.sqrt(edges[bin] * edges[bin + 1]))).y(y);
+  svg.append("path").attr({ class: "fitted", d: line(timesChance(histogram, "fitted")) });
+  svg.append("path").attr({ class: "chance", d: `M${left},${y(1)}H${width - 12}` });
   drawAxis(svg, x, "bottom", bottom, powersOfTen(...x.domain(), width / 55), FORMATS.duration);
-  const ticks = [0, 0.07, 0.35, 0.8].map((part) => Math.round(+(part * top).toPrecision(1)));
-  drawAxis(svg, y, "left", left, [...new Set(ticks)], d3.format("s"));
+  const ticks = top < 100 ? [1, 2, 5, 10, 20, 50].filter((tick) => tick <= top) : powersOfTen(1, top, 5);
+  drawAxis(svg, scale, "left", left, ticks, (times) => `${d3.format("s")(times)}×`);
   return holder;
 }
 
 function legend(entries) {
-  return element("div", "legend", ...entries.map(([text, kind]) => element("span", "", element("i", kind), text, " ")));
+  return element("div", "legend", ...entries.map(([text, kind]) => element("span", "", element("i", kind), text)));
 }
 
 function shareBar(output, ...heading) {

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ctnor_cli.report import summary
-from ctnor_cli.report.graph.join import Edge, Node, ServiceMap, is_dependent, join
+from ctnor_cli.report.graph.join import REPLY, Edge, Node, ServiceMap, is_dependent, join
 from ctnor_cli.report.html.evidence import Models, rounded, trust
 from ctnor_cli.report.labels import POOLED, Labels
 from ctnor_cli.report.report import KEY_COLUMNS, Report, Row
@@ -46,11 +46,10 @@ def content(report: Report) -> dict[str, Any]:
         table = _table((*_KEYS, *pairs.columns), [pairs.rows[n][1] | {"pairs": [n]} for n in sorted(set(numbers))])
         title = "Changes" if changes else "Dependencies"
         sentence = summary.change_summary(report) if changes else summary.dependency_summary(report)
-    views = [_view("Services", services, pairs, changes)]
-    if not graph and any(
-        wanted(r) and r["input_role"] == "request" and r["input_remote"] != POOLED for r in report.rows
-    ):
-        views.append(_view("Each client", join(reports, labels, wanted, clients=True), pairs, changes))
+    views = _views(services, pairs, changes)
+    if not graph and any(wanted(r) and r["input_role"] != REPLY and r["input_remote"] != POOLED for r in report.rows):
+        by_client = join(reports, labels, lambda row: wanted(row) and row["input_role"] != REPLY, clients=True)
+        views.append(_view("Each client", by_client, pairs, changes))
     return {
         "title": title,
         "changes": changes,
@@ -111,6 +110,13 @@ def _table(columns: Columns, rows: list[Row]) -> dict[str, Any]:
         "columns": [[heading, form] for heading, form, _ in columns],
         "rows": [[[rounded(row.get(key)) for _, _, key in columns], row["pairs"]] for row in rows],
     }
+
+
+def _views(whole: ServiceMap, pairs: _Pairs, changes: bool) -> list[dict[str, Any]]:
+    """Calls that follow replies get a map of their own, since a crowd of clients would bury the services."""
+    services, replies = whole.split()
+    views = [_view("Services", services, pairs, changes)] if services.edges or not replies.edges else []
+    return views + ([_view("After replies", replies, pairs, changes)] if replies.edges else [])
 
 
 def _view(name: str, service_map: ServiceMap, pairs: _Pairs, changes: bool) -> dict[str, Any]:

@@ -34,20 +34,21 @@ class Models:
         self.bins: dict[tuple[float, ...], int] = {}  # Most histograms have the same edges, which are stored once.
         self._outputs: dict[tuple[Any, ...], list[int]] = defaultdict(list)
         self._histograms: dict[tuple[Any, ...], list[dict[str, Any]]] = defaultdict(list)
+        colours: dict[tuple[Any, ...], list[str]] = defaultdict(list)
         models = [(n, model) for n, report in enumerate(reports) for model in report.details.get("models", ())]
         for number, model in sorted(models, key=lambda item: item[1].get("period") == "after"):
-            self._outputs[(number, *(model[key] for key in _OUTPUT))].append(len(self.outputs))
-            self.outputs.append(_shares(model, labels))
+            output = (number, *(model[key] for key in _OUTPUT))
+            self._outputs[output].append(len(self.outputs))
+            self.outputs.append(_shares(model, labels, colours[output]))
             for cause in model["causes"]:
-                if cause.get("evidence"):
-                    key = (number, *((model | cause)[column] for column in KEY_COLUMNS))
-                    self._histograms[key].append(self._histogram(cause, model.get("period")))
+                key = (number, *((model | cause)[column] for column in KEY_COLUMNS))
+                self._histograms[key].append(self._histogram(cause, model.get("period")))
 
     def _histogram(self, cause: Row, period: str | None) -> dict[str, Any]:
         evidence = cause["evidence"]
         bins = self.bins.setdefault(tuple(rounded(evidence["edges_s"])), len(self.bins))
         curves = {curve: rounded(evidence[curve]) for curve in ("observed", "fitted", "chance")}
-        return {"bins": bins, **curves} | ({"period": period} if period else {})
+        return {"bins": bins, "share": rounded(cause["share"]), **curves} | ({"period": period} if period else {})
 
     def of_pair(self, number: int, row: Row) -> dict[str, Any]:
         return {
@@ -56,13 +57,13 @@ class Models:
         }
 
 
-def _shares(model: Row, labels: Labels) -> dict[str, Any]:
+def _shares(model: Row, labels: Labels, colours: list[str]) -> dict[str, Any]:
+    """`colours` lists the inputs that have one so far, so that an input keeps its colour from before to after."""
     causes = sorted(model["causes"], key=lambda cause: -cause["share"])
-    parts = [
-        (input_text(model | cause, labels), cause["share"], f"c{n}") for n, cause in enumerate(causes[:MOST_CAUSES])
-    ]
-    if rest := causes[MOST_CAUSES:]:
-        parts.append((f"{len(rest):,} more listed", sum(cause["share"] for cause in rest), "more"))
+    shares = {input_text(model | cause, labels): cause["share"] for cause in causes}
+    colours += [text for text in shares if text not in colours][: MOST_CAUSES - len(colours)]
+    parts: list[tuple[str, Any, str]] = [(text, shares.pop(text, 0), f"c{n}") for n, text in enumerate(colours)]
+    parts.append((f"the other listed inputs ({len(shares):,})", sum(shares.values()), "more"))
     parts += [
         ("inputs that are not listed", model.get("other_inputs_share"), "other"),
         ("its own earlier calls (autocorrelation)", model.get("autocorrelation_share"), "auto"),

@@ -25,5 +25,5 @@ startTable();
 startShares();
 startTrust();
 const first = report.views[0].edges.reduce((best, edge) => (best && best.rank >= edge.rank ? best : edge), null);
-if (first) showPairs(first.pairs);
+if (first) chooseEdge(first);
 else showPanel(element("p", "hint", "Click a row for its evidence."));

@@ -14,7 +14,7 @@ from ctnor_cli.report.html.content import content
 from ctnor_cli.report.report import Report
 
 _LIBRARIES = (Path(dagre.BASE_DIR, "dagre.min.js"), Path(d3.BASE_DIR, "d3.js"))
-_SCRIPTS = ("common.js", "charts.js", "panel.js", "map.js", "table.js", "main.js")
+_SCRIPTS = ("common.js", "charts.js", "panel.js", "drawing.js", "map.js", "table.js", "main.js")
 
 
 def _own(name: str) -> str:

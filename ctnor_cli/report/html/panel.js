@@ -16,6 +16,7 @@ function dependencyFacts(pair) {
   return factTable([
     ["Calls per input (weight)", format("ratio", pair.weight)],
     ["Calls caused", `${format("count", pair.caused)} by ${counted(pair.input_events, "input")}`],
+    ["Share of the output's calls", format("share", pair.histograms[0]?.share)],
     ["Median delay", format("duration", pair.delay_median_s)],
     ["q-value", format("probability", pair.q_value)],
   ]);
@@ -41,9 +42,9 @@ function delayCharts(pair) {
     return element("div", "", element("h3", "", period), histogram ? delayChart(histogram, 175, top) : element("p", "hint", "No such calls."));
   };
   return [
-    element("h3", "", "Calls that follow an input, by delay"),
+    element("h3", "", "Calls after an input, as a multiple of chance"),
     report.changes ? element("div", "beside", ...PERIODS.map(ofPeriod)) : delayChart(histograms[0], 350, top),
-    legend([["observed", "observed"], ["fitted", "fitted"], ["chance", "chance"]]),
+    legend([["observed", "observed"], ["within noise", "noise"], ["fitted", "fitted"], ["chance", "chance"]]),
   ];
 }
 

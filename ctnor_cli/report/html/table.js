@@ -13,7 +13,10 @@ function startTable() {
   }
 
   function draw([cells, pairs]) {
-    const cell = (value, n) => element("td", columns[n][1] === "change" ? `change ${value}` : columns[n][1], format(columns[n][1], value));
+    function cell(value, n) {
+      const form = columns[n][1], [, key, name] = format(form, value).match(/^(.*?)(\(.*\))?$/s);
+      return element("td", form === "change" ? `change ${value}` : form, key, name && element("span", "name", name));
+    }
     const row = element("tr", "", ...cells.map(cell));
     function pick() {
       body.querySelector(".chosen")?.classList.remove("chosen");
@@ -30,7 +33,7 @@ function startTable() {
     const matches = matcher(byId("filter").value);
     const kept = rows.filter(([cells]) => matches(cells.filter((cell) => typeof cell === "string").join(" ")));
     headings.forEach((heading, n) => heading.setAttribute("aria-sort", n !== order.column ? "none" : order.way > 0 ? "ascending" : "descending"));
-    paged(body, byId("table-status"), kept.sort(compare), draw, 40, "row");
+    paged(body, byId("table-status"), kept.sort(compare), draw, 25, "row");
   }
 
   const headings = columns.map(([title, form], column) => element("th", form, link(title, () => {
@@ -57,7 +60,7 @@ function startShares() {
 
   function update() {
     const matches = matcher(byId("shares-filter").value);
-    paged(byId("shares"), byId("shares-status"), outputs.filter((output) => matches(title(output))), draw, 20, "fitted output");
+    paged(byId("shares"), byId("shares-status"), outputs.filter((output) => matches(title(output))), draw, 12, "fitted output");
   }
   byId("shares-filter").addEventListener("input", update);
   update();

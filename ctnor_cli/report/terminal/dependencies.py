@@ -17,17 +17,27 @@ from ctnor_cli.report.terminal.rows import by_host, input_of, output_line
 from ctnor_cli.report.text import counted, duration_text, probability_text, ratio_text
 
 HEADINGS = ("per input", "calls", "delay", "q-value")
-MOST_CLIENTS, MOST_OUTPUTS, MOST_REPLIES, MOST_UNDECIDED = 3, 15, 8, 10
+MOST_CLIENTS, MOST_OUTPUTS, MOST_REPLIES, MOST_UNDECIDED, MOST_CLIENT_HOSTS = 3, 15, 8, 5, 2
 ALL_ROWS = "--format csv lists every row"
 
 
 def dependency_blocks(report: Report) -> list[list[str]]:
     labels, events = Labels.of(report), input_events(report)
     unfolded = not all(row["dependent"] for row in report.rows)  # Whoever asks for --all wants each row.
+    hosts = by_host(report.rows)
+    servers = [(host, rows) for host, rows in hosts if any(row["input_role"] != REPLY for row in rows)]
+    clients = [(host, rows) for host, rows in hosts if all(row["input_role"] == REPLY for row in rows)]
+    # Beside servers, a crowd of client machines would bury what most readers came for.
+    hidden = clients if servers and not unfolded and len(clients) > MOST_CLIENT_HOSTS else []
     blocks = []
-    for host, rows in by_host(report.rows):
+    for host, rows in servers + ([] if hidden else clients):
         lines = [Line(host, labels.names.get(host), (*HEADINGS, "dependent") if unfolded else HEADINGS)]
         blocks.append(lines + (_every_row(rows, labels) if unfolded else _folded(rows, labels, events)))
+    if hidden:
+        count = counted(sum(len(rows) for _, rows in hidden), "dependency", "dependencies")
+        blocks.append(
+            [Line(f"... and {len(hidden):,} hosts whose calls only follow replies ({count}); --host shows one")]
+        )
     summary = paragraph(dependency_summary(report)) if report.rows or not report.notes else []
     return [*aligned(blocks), _undecided(report.details.get("undecided", []), labels), summary]
 
@@ -38,7 +48,7 @@ def _heading(row: Row, labels: Labels) -> Line:
 
 
 def _cells(row: Row) -> tuple[str, ...]:
-    calls = "-" if row["caused"] is None else f"{row['caused']:,.0f}"
+    calls = f"{row['caused']:,.0f}"
     return ratio_text(row["weight"]), calls, duration_text(row["delay_median_s"]), probability_text(row["q_value"])
 
 
@@ -73,10 +83,11 @@ def _added_up(rows: list[Row], requests: int) -> list[Row]:
     """One row for each output, over all clients, with the most calls first."""
     totals = []
     for group in grouped(rows, output_key).values():
-        caused = None if group[0]["caused"] is None else sum(row["caused"] for row in group)
-        weight = None if caused is None else caused / max(requests, 1)
-        totals.append(group[0] | {"caused": caused, "weight": weight, "delay_median_s": median_delay(group)})
-    return sorted(totals, key=lambda row: -(row["caused"] or 0))
+        caused = sum(row["caused"] for row in group)
+        weight = caused / max(requests, 1)
+        surest = min(group, key=lambda row: row["q_value"])
+        totals.append(surest | {"caused": caused, "weight": weight, "delay_median_s": median_delay(group)})
+    return sorted(totals, key=lambda row: -row["caused"])
 
 
 def _outputs(rows: list[Row], labels: Labels) -> list[Line]:
@@ -90,12 +101,12 @@ def _outputs(rows: list[Row], labels: Labels) -> list[Line]:
 def _undecided(rows: list[Row], labels: Labels) -> list[str]:
     if not rows:
         return []
-    lines = ["Undecided: timing cannot tell which of two causes these calls come from"]
-    strongest = sorted(rows, key=lambda row: -(row["caused"] or 0))
+    lines = ["Undecided: timing cannot tell a cause from its rival"]
+    strongest = sorted(rows, key=lambda row: -row["caused"])
     for row in strongest[:MOST_UNDECIDED]:
         output = output_text(row, labels)
         lines += paragraph(f"{with_name(row['host'], labels.names.get(row['host']))} -> {output}", "  ")
-        lines += paragraph(f"from {input_text(row, labels)}, or from its rival: {rival_text(row)}", "    ")
+        lines += paragraph(f"either {input_text(row, labels)}", "    ") + paragraph(f"or {rival_text(row)}", "    ")
     if rest := strongest[MOST_UNDECIDED:]:
         lines.append(f"  ... and {len(rest):,} more; --format json lists them all")
     return lines
