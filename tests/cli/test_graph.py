@@ -22,10 +22,7 @@ def test_per_host_reports_join_into_the_true_impact_sets(ctnor, samples, tmp_pat
         run = ctnor("graph", tmp_path, "--impact", target)
         return [] if "no service in the map" in run.stderr else run.rows
 
-    score = overlap(truth, found)
-    assert score >= 0.75
-    if score < 0.85:
-        pytest.xfail(f"overlap {score:.3f}: in one minute of traffic, `deps` misses calls that long paths rest on")
+    assert overlap(truth, found) >= 0.85
 
 
 def test_a_trace_gives_the_map_of_its_report_by_service(ctnor, ctnor_process, samples, tmp_path):
