@@ -54,8 +54,9 @@ class Baseline:
 
         links = np.zeros(len(channels), LINK)
         links["output"], links["channel"], links["freedom"] = output, channels, 1
+        links["input_events"] = stage.inputs.counts[channels]
         links["caused"] = np.maximum((hits - total * chance) / (1 - chance), 0)
-        links["weight"] = links["caused"] / stage.inputs.counts[channels]
+        links["weight"] = links["caused"] / links["input_events"]
         delays, counts = pairs.delay[counted].astype(float), pairs.value[counted].astype(float)
         links["delay_median"] = weighted_medians(place, delays, counts, len(channels))
         links["statistic"], links["p_value"] = deviance * (hits > total * chance), bdtrc(hits - 1, total, chance)

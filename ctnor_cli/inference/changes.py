@@ -8,6 +8,7 @@ from scipy.special import chdtrc, fdtrc
 from ctnor_cli.events.host import Host
 from ctnor_cli.inference import tied
 from ctnor_cli.inference.dependencies import Task, rounds
+from ctnor_cli.inference.fdr import Hypotheses, priority
 from ctnor_cli.inference.findings import LINK
 from ctnor_cli.inference.nulls import ZERO
 from ctnor_cli.inference.spread import Summary, intervals, summarise
@@ -20,7 +21,7 @@ LEAST_DELAYS = 10  # events in each period, for a test of their delay
 # One record for each pair that has a weight in either period. Fields of two values are (before, after).
 # `cuts` is where the first period begins, the second begins, and the second ends, if a scan chose them.
 CHANGE = np.dtype(
-    [("output", np.int64), ("channel", np.int64), ("inputs", np.int64, 2), ("cuts", np.int64, 3)]
+    [("output", np.int64), ("channel", np.int64), ("inputs", np.int64, 2), ("cuts", np.int64, 3), ("priority", float)]
     + [(name, float, 2) for name in ("weight", "low", "high", "delay_median", "dependency_p_value")]
     + [(name, float) for name in ("statistic", "p_value", "delay_statistic", "delay_p_value", "log_delay_shift")]
 )
@@ -29,14 +30,16 @@ CHANGE = np.dtype(
 @dataclass(frozen=True)
 class HostChanges:
     records: np.ndarray
-    hypotheses: int  # about weights; each delay that was tested is one more
+    hypotheses: Hypotheses  # about weights; each delay that was tested is one more
     unconverged: list[int]  # outputs
 
 
 def compare_host(task: Task, fast: bool, periods: tuple[Host, Host]) -> HostChanges:
     """The periods must be aligned."""
-    grid, records, hypotheses, unconverged = grid_for(task.model, *periods), [np.empty(0, CHANGE)], 0, []
+    grid, records, hypotheses, unconverged = grid_for(task.model, *periods), [np.empty(0, CHANGE)], Hypotheses(), []
     sizes = [np.diff(host.outputs.offsets) for host in periods]
+    fewer = np.minimum(*(np.diff(host.inputs.offsets) for host in periods))
+    weights = priority(fewer)
     earlier: dict[int, list[np.ndarray]] = {}
     for both in zip(*(rounds(task, host, grid) for host in periods), strict=True):
         stages, found = [stage for stage, _ in both], [{item.output: item for item in items} for _, items in both]
@@ -49,14 +52,18 @@ def compare_host(task: Task, fast: bool, periods: tuple[Host, Host]) -> HostChan
         fitters = [
             TotalFitter(stage, [o for o in outputs if o in mine]) for stage, mine in zip(stages, found, strict=True)
         ]
+        tested = np.flatnonzero(stages[0].tested & (fewer > 0))
         for output in outputs:
             links = [mine[output].links if output in mine else np.empty(0, LINK) for mine in found]
             if output in earlier:
                 links = [np.concatenate(parts) for parts in zip(earlier[output], links, strict=True)]
             earlier[output] = links
             part, converged = _compare_output(fitters, output, links, fast)
+            part["priority"] = weights[part["channel"]]
             records.append(part)
-            hypotheses += stages[0].hypotheses(output)
+            hypotheses += Hypotheses.weighing(
+                weights[np.setdiff1d(tested, stages[0].barred(output), assume_unique=True)]
+            )
             if not (converged and all(mine[output].converged for mine in found if output in mine)):
                 unconverged.append(output)
     return HostChanges(np.concatenate(records), hypotheses, unconverged)

@@ -9,7 +9,8 @@ import numpy as np
 
 from ctnor_cli.events.host import Host
 from ctnor_cli.inference.baselines import Baseline
-from ctnor_cli.inference.estimates import estimate, mostly_unexplained, tidied
+from ctnor_cli.inference.dispersion import dispersion
+from ctnor_cli.inference.estimates import estimate, tidied
 from ctnor_cli.inference.evidence import details
 from ctnor_cli.inference.findings import LINK, OutputFindings
 from ctnor_cli.inference.fitting import OutputFit, fit_output
@@ -24,6 +25,7 @@ from ctnor_cli.model.grid import Grid
 from ctnor_cli.parallel import Threads
 
 CONVINCING = 0.05  # the p-value above which a pair's own bins are taken to hold chance alone
+USUAL_SCATTER = 2.0  # an estimate of dispersion reaches this by chance
 
 
 @dataclass(frozen=True)
@@ -65,10 +67,12 @@ def _analyse_service(task: Task, stage: Stage, outputs: list[int]) -> list[Outpu
     plan = make_plan(stage, targets)
     found = task.threads.map(partial(_analyse_output, task, stage, plan), targets, "outputs")
     links = np.concatenate([item.links for item in found])
-    links["p_value"] = chi_bar_squared(links["statistic"], links["freedom"], links["extra_freedom"])
+    links["p_value"] = chi_bar_squared(
+        links["statistic"] / links["dispersion"], links["freedom"], links["extra_freedom"]
+    )
     if not plan.own_shape.any():
         plain = (links["freedom"] == 1) & (links["extra_freedom"] == 0) & (links["p_value"] < 1)
-        links["p_value"][plain] *= 2 * positive_share(links["statistic"], sum(item.hypotheses for item in found))
+        links["p_value"][plain] *= 2 * positive_share(links["statistic"], sum(item.hypotheses.count for item in found))
     parts = np.split(links, np.cumsum([len(item.links) for item in found])[:-1])
     for item, part in zip(found, parts, strict=True):
         if thin := [channel for channel, rivalry in item.rivals.items() if rivalry.thin]:
@@ -80,6 +84,7 @@ def _analyse_output(task: Task, stage: Stage, plan: Plan, target: Target) -> Out
     fit = fit_output(stage, plan, target)
     links, tested = np.zeros(len(fit.channels), LINK), stage.tested[fit.channels]
     links["output"], links["channel"], links["freedom"] = target.number, fit.channels, fit.layouts.widths(fit.channels)
+    links["input_events"], links["dispersion"] = stage.inputs.counts[fit.channels], 1
     for channel, freedom in plan.extra_freedom.get(target.number, {}).items():
         links["extra_freedom"][fit.channels == channel] = freedom
     converged, rivals = fit.solution.converged and (plan.learnt is None or plan.learnt.converged), {}
@@ -91,7 +96,10 @@ def _analyse_output(task: Task, stage: Stage, plan: Plan, target: Target) -> Out
         links["statistic"][active] = [refit.statistic for refit in refits.values()]
         converged = converged and all(refit.converged for refit in refits.values())
         rivals = find_rivals(fit, refits)
-    solution = tidied(fit, _convincing(fit, links)) if links["freedom"].max(initial=0) > 1 else fit.solution
+    solution = fit.solution
+    if (own := links["freedom"] > 1).any():
+        links["dispersion"][own] = np.maximum(dispersion(fit)[own] / USUAL_SCATTER, 1)
+        solution = tidied(fit, _convincing(fit, links))
     estimates = estimate(fit, solution)
     links["weight"], links["caused"], links["delay_median"] = estimates.weight, estimates.caused, estimates.delay_median
     return OutputFindings(
@@ -99,7 +107,7 @@ def _analyse_output(task: Task, stage: Stage, plan: Plan, target: Target) -> Out
         links=links[tested],
         hypotheses=stage.hypotheses(target.number),
         leak=estimates.leak,
-        unexplained=mostly_unexplained(fit, solution),
+        unexplained=estimates.unexplained,
         converged=converged,
         rivals=rivals,
         details=details(fit, plan, solution) if task.details else {},

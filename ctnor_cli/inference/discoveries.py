@@ -4,10 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctnor_cli.inference.fdr import q_values
+from ctnor_cli.inference.fdr import Hypotheses, priority, q_values
 from ctnor_cli.inference.findings import LINK, OutputFindings
 from ctnor_cli.inference.settings import DiscoverySettings
 from ctnor_cli.model.arrays import Floats, Mask
+from ctnor_cli.model.design import RHYTHM
+
+STRICTEST_RIVALS = 0.001  # the largest p-value at which two rivals are named
 
 
 @dataclass(frozen=True)
@@ -27,26 +30,24 @@ class HostLinks:
 class Discoveries:
     hosts: list[HostLinks]
     hypotheses: int
-    cutoff: float  # the largest p-value of a dependency
+    cutoff: float  # the p-value that one more discovery would need, at full priority
 
 
 def discover(findings: list[list[OutputFindings]], settings: DiscoverySettings) -> Discoveries:
     """`findings` has a list for each host."""
     links = [np.concatenate([np.empty(0, LINK), *(item.links for item in host)]) for host in findings]
-    hypotheses = sum(item.hypotheses for host in findings for item in host)
-    p_values = np.concatenate([np.empty(0), *(part["p_value"] for part in links)])
-    q = q_values(p_values, hypotheses, settings.fdr_method)
-    cutoff = float(p_values[q <= settings.fdr].max(initial=0))
-    # A pair of rivals must be as significant together as one more discovery would have to be.
-    joint_cutoff = settings.fdr * (np.count_nonzero(q <= settings.fdr) + 1) / max(hypotheses, 1)
+    among = sum((item.hypotheses for host in findings for item in host), Hypotheses())
+    every = np.concatenate([np.empty(0, LINK), *links])
+    q = q_values(every["p_value"], priority(every["input_events"]), among, settings.fdr_method)
+    cutoff = settings.fdr * (np.count_nonzero(q <= settings.fdr) + 1) / max(among.weight, 1e-9)
     hosts = []
     for host, part, part_q in zip(findings, links, np.split(q, np.cumsum([len(part) for part in links])), strict=False):
         dependent = part_q <= settings.fdr
-        hosts.append(HostLinks(host, part, part_q, dependent, _undecided(host, dependent, joint_cutoff)))
-    return Discoveries(hosts, hypotheses, cutoff)
+        hosts.append(HostLinks(host, part, part_q, dependent, _undecided(host, dependent, cutoff)))
+    return Discoveries(hosts, among.count, cutoff)
 
 
-def _undecided(findings: list[OutputFindings], dependent: Mask, joint_cutoff: float) -> dict[int, int]:
+def _undecided(findings: list[OutputFindings], dependent: Mask, cutoff: float) -> dict[int, int]:
     """The links that are not dependencies, whose rival is not one either, although one of the two must be."""
     rivals, first = {}, 0
     for item in findings:
@@ -55,7 +56,9 @@ def _undecided(findings: list[OutputFindings], dependent: Mask, joint_cutoff: fl
             decided = {channel for channel, place in places.items() if dependent[place]}
             for channel, rivalry in item.rivals.items():
                 settled = channel in decided or (rivalry.rival in decided and not rivalry.thin)
-                if channel in places and rivalry.joint_p_value <= joint_cutoff and not settled:
-                    rivals[places[channel]] = rivalry.rival
+                if channel in places and (rivalry.rival in places or rivalry.rival == RHYTHM) and not settled:
+                    events = item.links["input_events"][places[channel] - first]
+                    if rivalry.p_value <= min(cutoff * priority(events), STRICTEST_RIVALS):
+                        rivals[places[channel]] = rivalry.rival
         first += len(item.links)
     return rivals

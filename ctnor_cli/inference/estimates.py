@@ -22,6 +22,7 @@ class Estimates:
     weight: Floats
     delay_median: Floats
     leak: float
+    unexplained: bool  # Most events have no cause among the inputs, and keep no rhythm.
 
 
 def tidied(fit: OutputFit, convincing: Mask) -> Solution:
@@ -44,12 +45,6 @@ def tidied(fit: OutputFit, convincing: Mask) -> Solution:
     return solve(design, fit.solution.weights, ~own | (keep & np.append(convincing, True)[fit.block]))
 
 
-def mostly_unexplained(fit: OutputFit, solution: Solution) -> bool:
-    """Whether the leak and drift, which name no cause, begin more of the events than the inputs and a rhythm do."""
-    owner, weights = fit.design.owner, solution.weights
-    return bool(weights[(owner == LEAK) | (owner == DRIFT)].sum() > weights[(owner >= 0) | (owner == RHYTHM)].sum())
-
-
 def estimate(fit: OutputFit, solution: Solution) -> Estimates:
     inputs, grid, count = fit.stage.inputs, fit.stage.grid, len(fit.channels)
     sizes = family_sizes(fit.target.events, fit.design, solution)
@@ -62,11 +57,15 @@ def estimate(fit: OutputFit, solution: Solution) -> Estimates:
     watched = (inputs.exposure[channel, 0, k] + inputs.exposure[channel, 1, k]) / grid.widths[k]
     telling = np.flatnonzero(responsibility > 1e-3)
     leak = solution.weights[fit.design.owner == LEAK].sum() / inputs.seconds
+    caused, owner = np.bincount(place, events, count), fit.design.owner
+    # What the inputs did not cause is shared between the rhythm and the rest, bursts and all.
+    rhythm, rest = solution.weights[owner == RHYTHM].sum(), solution.weights[(owner == LEAK) | (owner == DRIFT)].sum()
     return Estimates(
-        caused=np.bincount(place, events, count),
+        caused=caused,
         weight=np.bincount(place, events / np.maximum(watched, 0.1 * inputs.counts[channel]), count),
         delay_median=weighted_medians(
             place[telling], fit.pairs.delay[entries[telling]].astype(float), responsibility[telling], count
         ),
         leak=float(leak * (sizes / solution.intensity).sum()),
+        unexplained=bool((len(sizes) - caused.sum()) * rest > 0.5 * len(sizes) * (rest + rhythm)),
     )

@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from ctnor_cli.inference.fdr import Hypotheses
 from ctnor_cli.inference.rivals import Rivalry
 from ctnor_cli.model.arrays import Floats
 
 # One record for each tested pair. `freedom` is the number of weights that its test holds at zero.
 LINK = np.dtype(
-    [(name, np.int64) for name in ("output", "channel", "freedom")]
-    + [(name, float) for name in ("weight", "caused", "delay_median", "statistic", "extra_freedom", "p_value")]
+    [(name, np.int64) for name in ("output", "channel", "input_events", "freedom")]
+    + [(name, float) for name in ("weight", "caused", "delay_median", "statistic", "p_value")]
+    + [("extra_freedom", float), ("dispersion", float)]
 )
 
 
@@ -29,9 +31,9 @@ class OutputFindings:
 
     output: int
     links: np.ndarray
-    hypotheses: int
+    hypotheses: Hypotheses
     leak: float  # events
-    unexplained: bool  # Most of its events have no cause among the inputs, and keep no rhythm.
+    unexplained: bool
     converged: bool = True
     rivals: dict[int, Rivalry] = field(default_factory=dict)  # by input channel
     details: dict[int, Detail] = field(default_factory=dict)

@@ -7,9 +7,10 @@ import numpy as np
 from scipy.special import bdtrc
 
 from ctnor_cli.events.host import Channel, Host, Streams
-from ctnor_cli.inference.dependencies import Task, analyse_host
-from ctnor_cli.inference.fdr import q_values
-from ctnor_cli.model.arrays import Floats
+from ctnor_cli.inference.dependencies import Task, rounds
+from ctnor_cli.inference.fdr import Hypotheses, priority, q_values
+from ctnor_cli.inference.findings import LINK
+from ctnor_cli.inference.stage import grid_for
 from ctnor_cli.model.grid import clock_tick
 
 SHIFT = 0.381966  # of the observed time; irrational, so that no usual period divides it
@@ -44,19 +45,24 @@ def with_placebos(host: Host) -> Host:
     )
 
 
-def placebo_p_values(task: Task, host: Host) -> tuple[Floats, int]:
-    """The p-values of the copies that had any pairs, and the number of tests of copies."""
-    findings = analyse_host(replace(task, details=False), with_placebos(host))
-    links = [item.links[item.links["channel"] >= len(host.inputs.channels)] for item in findings]
-    p_values = np.concatenate([np.empty(0), *(part["p_value"] for part in links)])
-    # Each real input has its copy, and only real ones are ever barred.
-    return p_values, sum(max((item.hypotheses + 1) // 2, len(part)) for item, part in zip(findings, links, strict=True))
+def placebo_links(task: Task, host: Host) -> tuple[np.ndarray, Hypotheses]:
+    """The links of the copies that had any pairs, and all the tests of copies."""
+    doubled, real = with_placebos(host), len(host.inputs.channels)
+    links, among = [np.empty(0, LINK)], Hypotheses()
+    for stage, found in rounds(replace(task, details=False), doubled, grid_for(task.model, host)):
+        links += [item.links[item.links["channel"] >= real] for item in found]
+        copies = Hypotheses.weighing(stage.priority[real:][stage.tested[real:]])
+        among += Hypotheses(copies.count * len(found), copies.weight * len(found))
+    return np.concatenate(links), among
 
 
-def verdict(p_values: Floats, tests: int, cutoff: float, fdr: float) -> dict[str, Any]:
-    """Whether small p-values are about as rare as they should be. `cutoff` is the largest that was listed."""
+def verdict(parts: list[tuple[np.ndarray, Hypotheses]], cutoff: float, fdr: float) -> dict[str, Any]:
+    """Whether small p-values are about as rare as they should be. `cutoff` is that of the real discoveries."""
+    links = np.concatenate([np.empty(0, LINK), *(part for part, _ in parts)])
+    among = sum((part for _, part in parts), Hypotheses())
+    p_values, weights, tests = links["p_value"], priority(links["input_events"]), among.count
     below = {level: int(np.count_nonzero(p_values <= level)) for level in LEVELS}
-    listed = (p_values <= cutoff) | (q_values(p_values, tests) <= fdr)
+    listed = (p_values <= np.minimum(cutoff * weights, fdr)) | (q_values(p_values, weights, among) <= fdr)
     return {
         "tests": tests,
         "p_values": np.sort(p_values[p_values < 1]).tolist(),

@@ -15,6 +15,7 @@ from ctnor_cli.model.design import RHYTHM
 
 TAKEOVER = 0.6  # of an input's events must go to one other cause, for that to be its rival
 THIN = 0.1  # an input's evidence per event, against that of it and its rival together
+SIGNIFICANT = 0.01
 DECISIVE = 5.0  # an input with this many times its rival's statistic has won
 SURELY_NEEDED, SURELY_DISTINCT = 20.0, 3.0  # a statistic, and one per event, above which no rival is sought
 
@@ -22,7 +23,7 @@ SURELY_NEEDED, SURELY_DISTINCT = 20.0, 3.0  # a statistic, and one per event, ab
 @dataclass(frozen=True)
 class Rivalry:
     rival: int  # an input channel, or RHYTHM
-    joint_p_value: float  # of the hypothesis that neither is a cause
+    p_value: float  # of the input, if its rival were not there
     thin: bool  # its own evidence is so slight per event that a small misfit of the rival's delay could produce it
 
 
@@ -44,12 +45,12 @@ def find_rivals(fit: OutputFit, refits: dict[int, Refit]) -> dict[int, Rivalry]:
         rival = int(np.append(fit.channels, RHYTHM)[gained.argmax()])
         joint = without(fit, cause, rival).statistic
         rival_statistic = refits[rival].statistic if rival in refits else 0.0
-        # A rhythm stands without any input, so the question is whether the input would stand without it.
-        needed = joint - refit.statistic if cause == RHYTHM else joint
-        width = sum(fit.layouts[channel].width for channel in (cause, rival) if channel != RHYTHM)
-        p_value = float(chi_bar_squared(np.array([needed]), np.array([width]))[0])
+        # A rhythm stands without any input, so the question is always whether the input would stand without it.
+        tested, other = (rival, refit.statistic) if cause == RHYTHM else (cause, rival_statistic)
+        width = np.full(2, fit.layouts[tested].width)
+        alone, p_value = chi_bar_squared(np.array([refit.statistic, joint - other]), width).tolist()
         slight = refit.statistic / caused[cause] < THIN * joint / (caused[cause] + caused[rival])
-        thin = slight and (rival == RHYTHM or refit.statistic < DECISIVE * rival_statistic)
+        thin = slight and alone < SIGNIFICANT and (rival == RHYTHM or refit.statistic < DECISIVE * rival_statistic)
         found[cause] = Rivalry(rival, p_value, thin)
         found.setdefault(rival, Rivalry(cause, p_value, thin=False))
     found.pop(RHYTHM, None)

@@ -13,9 +13,10 @@ from ctnor_cli.events.host import Host
 from ctnor_cli.inference import segments
 from ctnor_cli.inference.changes import CHANGE, LEAST_DELAYS, HostChanges, compare_host
 from ctnor_cli.inference.dependencies import Task, rounds
+from ctnor_cli.inference.dispersion import Attributed
+from ctnor_cli.inference.fdr import Hypotheses, priority
 from ctnor_cli.inference.fitting import OutputFit
 from ctnor_cli.inference.periods import during, with_one_output
-from ctnor_cli.inference.spread import SHORTEST_DELAY
 from ctnor_cli.inference.stage import grid_for
 from ctnor_cli.inference.totals import TotalFitter
 from ctnor_cli.model.arrays import Floats, Times
@@ -25,7 +26,7 @@ Cuts = tuple[int, int, int]
 
 def scan_host(task: Task, fast: bool, host: Host) -> HostChanges:
     compare = cache(partial(_compare_around, task, fast, host))
-    records, hypotheses, unconverged = [np.empty(0, CHANGE)], 0, []
+    records, hypotheses, unconverged = [np.empty(0, CHANGE)], Hypotheses(), []
     weighted: dict[int, list[int]] = {}
     for stage, found in rounds(task, host, grid_for(task.model, host)):
         fitter = TotalFitter(stage, [item.output for item in found])
@@ -36,7 +37,9 @@ def scan_host(task: Task, fast: bool, host: Host) -> HostChanges:
             unconverged += [] if item.converged else [item.output]
             if len(links) and (fit := fitter.fit(item.output, np.array(weighted[item.output]))):
                 for link, series in zip(links, _series(fit, links["channel"].tolist()), strict=True):
-                    records += _scan_pair(host, link, *series, compare)
+                    found_for_pair = _scan_pair(host, link, *series, compare)
+                    hypotheses += Hypotheses.weighing(np.concatenate(found_for_pair)["priority"][1:])
+                    records += found_for_pair
     return HostChanges(np.concatenate(records), hypotheses, unconverged)
 
 
@@ -51,7 +54,7 @@ def _compare_around(task: Task, fast: bool, host: Host, output: int, cuts: Cuts)
     if not all(len(period.spans) for period in periods):
         return np.empty(0, CHANGE)
     records = compare_host(task, fast, periods).records
-    records["cuts"] = cuts
+    records["cuts"], records["priority"] = cuts, priority(np.diff(host.inputs.offsets))[records["channel"]]
     for name in ("p_value", "delay_p_value"):
         records[name] = segments.allowing_for_search(records[name])
     return records
@@ -59,15 +62,12 @@ def _compare_around(task: Task, fast: bool, host: Host, output: int, cuts: Cuts)
 
 def _series(fit: OutputFit, channels: list[int]) -> Iterator[tuple[Times, Floats, Floats]]:
     """For each channel: its events' times, the calls that each caused, and the sum of their delays' logarithms."""
-    entries, share = fit.attributed(fit.solution)
-    owners, streams = fit.pairs.channel[entries], fit.stage.host.inputs
+    calls, streams = Attributed.of(fit), fit.stage.host.inputs
+    owners = fit.channels[calls.place]
     for channel in channels:
         mine, time = np.flatnonzero(owners == channel), streams.time[streams.events(channel)]
-        delay = fit.pairs.delay[entries[mine]].astype(float)
-        began = fit.target.events.time[fit.pairs.row[entries[mine]]] - (delay * 0.9999e9).astype(np.int64)
-        cause = np.maximum(np.searchsorted(time, began, "right") - 1, 0)
-        log_delay = np.log(delay + max(SHORTEST_DELAY, fit.stage.grid.tick / 2e9))
-        yield time, np.bincount(cause, share[mine], len(time)), np.bincount(cause, share[mine] * log_delay, len(time))
+        cause, share = np.maximum(np.searchsorted(time, calls.began[mine], "right") - 1, 0), calls.share[mine]
+        yield time, np.bincount(cause, share, len(time)), np.bincount(cause, share * calls.log_delay[mine], len(time))
 
 
 def _scan_pair(
@@ -99,6 +99,7 @@ def _scan_pair(
     steady = np.zeros(1, CHANGE)
     steady["output"], steady["channel"], steady["inputs"] = link["output"], link["channel"], len(time)
     steady["weight"], steady["delay_median"] = link["weight"], link["delay_median"]
+    steady["priority"] = priority(steady["inputs"][:, 0])
     steady["low"] = steady["high"] = np.nan
     steady["dependency_p_value"], steady["delay_p_value"] = link["p_value"], 1 if timed else np.nan
     steady["statistic"], steady["p_value"] = statistic, max(segments.searched_p_value(statistic), segments.PROMISING)

@@ -4,81 +4,51 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ctnor_cli.inference.dispersion import Attributed, block_count
 from ctnor_cli.inference.fitting import OutputFit
 from ctnor_cli.inference.totals import Period
 from ctnor_cli.jit import compiled
-from ctnor_cli.model.arrays import Floats, Integers, Times
-from ctnor_cli.model.attribution import responsibilities, weighted_medians
+from ctnor_cli.model.arrays import Floats, Integers
+from ctnor_cli.model.attribution import weighted_medians
 from ctnor_cli.model.solver import NEWTON_COLUMNS, information
 
-BLOCKS, FEWEST_BLOCKS = 40, 8
-SHORTEST_DELAY = 1e-5  # seconds; added before taking logarithms
 CHI_SQUARED_95 = 3.841459
 
 
 @dataclass(frozen=True)
 class Summary:
-    """Arrays by input. Blocks of time are taken as independent; the events within one need not be."""
+    """Arrays by input."""
 
+    blocks: int
     caused: Floats
     scatter: Floats  # the variance of `caused`, from the blocks
     poisson: Floats  # that variance if calls came singly
     delay_median: Floats
     log_delay: Floats  # its mean
     log_delay_variance: Floats  # of that mean
-    blocks: int
 
 
 def summarise(period: Period, channels: Integers) -> Summary:
-    count, fit = len(channels), period.fit
-    blocks = int(np.clip(period.inputs.seconds / period.inputs.grid.seconds[-1], FEWEST_BLOCKS, BLOCKS))
-    if fit is None:
-        zero, unknown = np.zeros(count), np.full(count, np.nan)
-        return Summary(zero, zero, zero, unknown, zero, zero, blocks)
-    entries, share = fit.attributed(fit.solution)
-    place, delay = np.searchsorted(channels, fit.pairs.channel[entries]), fit.pairs.delay[entries].astype(float)
-    # An event belongs to the block of its cause, so that a late one does not count as scatter.
-    began = fit.target.events.time[fit.pairs.row[entries]] - (delay * 0.9999e9).astype(np.int64)
-    slot = place * blocks + _block_of(began, period.inputs.spans, blocks)
-
-    def by_block(values: Floats) -> Floats:
-        return np.bincount(slot, values, count * blocks).reshape(count, blocks)
-
-    caused, correction = np.bincount(place, share, count), blocks / (blocks - 1)
-    some = np.maximum(caused, 1e-9)
-    scatter = np.square(by_block(share) - caused[:, None] * _input_shares(fit, channels, blocks)).sum(axis=1)
-    poisson = np.zeros(count)
-    squares = np.bincount(fit.design.column, responsibilities(fit.design, fit.solution) ** 2, len(fit.design.owner))
-    poisson[np.searchsorted(channels, fit.channels)] = fit.by_input(squares)
-
-    log_delay = np.log(delay + max(SHORTEST_DELAY, period.inputs.grid.tick / 2e9))
-    mean = np.bincount(place, share * log_delay, count) / some
-    residual = log_delay - mean[place]
-    variance = np.maximum(
-        np.bincount(place, share * residual**2, count), np.square(by_block(share * residual)).sum(axis=1) * correction
-    )
-    # Events that are only probably this input's say less about its delay than their number suggests.
-    variance /= np.square(np.maximum(poisson, 1e-9))
-    return Summary(
-        caused, scatter * correction, poisson, weighted_medians(place, delay, share, count), mean, variance, blocks
-    )
-
-
-def _block_of(time: Times, spans: Times, blocks: int) -> Integers:
-    lengths = spans[:, 1] - spans[:, 0]
-    span = np.maximum(np.searchsorted(spans[:, 0], time, "right") - 1, 0)
-    observed = (lengths.cumsum() - lengths)[span] + np.clip(time - spans[span, 0], 0, lengths[span])
-    return np.minimum((observed / lengths.sum() * blocks).astype(np.int64), blocks - 1)
-
-
-def _input_shares(fit: OutputFit, channels: Integers, blocks: int) -> Floats:
-    """The share of each input's events that falls in each block."""
-    streams = fit.stage.host.inputs
-    counts = fit.stage.inputs.counts[channels]
-    place = np.repeat(np.arange(len(channels)), counts)
-    events = np.arange(counts.sum()) + (streams.offsets[channels] - (counts.cumsum() - counts))[place]
-    slot = place * blocks + _block_of(streams.time[events], fit.stage.host.spans, blocks)
-    return np.bincount(slot, minlength=len(channels) * blocks).reshape(-1, blocks) / np.maximum(counts, 1)[:, None]
+    blocks, table = block_count(period.inputs), np.zeros((6, len(channels)))
+    table[3] = np.nan
+    if period.fit:
+        calls = Attributed.of(period.fit)
+        caused, poisson = calls.total(calls.share), calls.poisson()
+        mean = calls.total(calls.share * calls.log_delay) / np.maximum(caused, 1e-9)
+        residual = calls.log_delay - mean[calls.place]
+        by_blocks = np.square(calls.by_block(calls.share * residual)).sum(axis=1) * blocks / (blocks - 1)
+        # Events that are only probably this input's say less about its delay than their number suggests.
+        variance = np.maximum(calls.total(calls.share * residual**2), by_blocks) / np.maximum(poisson, 1e-9) ** 2
+        median = weighted_medians(calls.place, calls.delay, calls.share, len(caused))
+        table[:, np.searchsorted(channels, period.fit.channels)] = (
+            caused,
+            calls.scatter(),
+            poisson,
+            median,
+            mean,
+            variance,
+        )
+    return Summary(blocks, *table)
 
 
 def intervals(period: Period, channels: Integers, dispersion: Floats) -> Floats:

@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from ctnor_cli.events.host import EVERY_REMOTE, REPLY, REQUEST, Channel, Host
+from ctnor_cli.inference.fdr import Hypotheses, priority
 from ctnor_cli.inference.layouts import own_bins
 from ctnor_cli.inference.settings import ModelSettings
-from ctnor_cli.model.arrays import Integers, Mask, Times
+from ctnor_cli.model.arrays import Floats, Integers, Mask, Times
 from ctnor_cli.model.background import background
 from ctnor_cli.model.design import Design, Layout
 from ctnor_cli.model.grid import Grid, clock_tick
@@ -94,9 +95,10 @@ class Stage:
             channels += [Channel(service, remote, REQUEST), Channel(service, EVERY_REMOTE, REQUEST)]
         return [self.numbers[channel] for channel in channels if channel in self.numbers]
 
-    def hypotheses(self, output: int) -> int:
-        """How many pairs this round tests for an output, those that never fell within a window included."""
-        return self._tested_count - sum(bool(self.tested[channel]) for channel in self.barred(output))
+    def hypotheses(self, output: int) -> Hypotheses:
+        """The pairs that this round tests for an output, those that never fell within a window included."""
+        barred = [float(self.priority[channel]) for channel in self.barred(output) if self.tested[channel]]
+        return self._all_tested + Hypotheses(-len(barred), -sum(barred))
 
     def target(self, output: int) -> Target:
         part = self.host.outputs.events(output)
@@ -117,8 +119,12 @@ class Stage:
         return {}
 
     @cached_property
-    def _tested_count(self) -> int:
-        return int(self.tested.sum())
+    def priority(self) -> Floats:
+        return priority(np.diff(self.host.inputs.offsets))
+
+    @cached_property
+    def _all_tested(self) -> Hypotheses:
+        return Hypotheses.weighing(self.priority[self.tested])
 
     def _replies(self, output: int) -> Times:
         number = self.numbers.get(self.host.outputs.channels[output]._replace(role=REPLY))

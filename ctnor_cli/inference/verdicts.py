@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctnor_cli.inference.fdr import q_values
+from ctnor_cli.inference.fdr import Hypotheses, q_values
 from ctnor_cli.inference.settings import ChangeSettings, DiscoverySettings
 from ctnor_cli.model.arrays import Floats, Mask
 
@@ -24,10 +24,11 @@ class Verdicts:
     hypotheses: int
 
 
-def judge(records: np.ndarray, hypotheses: int, discovery: DiscoverySettings, change: ChangeSettings) -> Verdicts:
+def judge(records: np.ndarray, among: Hypotheses, discovery: DiscoverySettings, change: ChangeSettings) -> Verdicts:
     timed = np.flatnonzero(~np.isnan(records["delay_p_value"]))
-    hypotheses = max(hypotheses, len(records)) + len(timed)
-    q = q_values(np.append(records["p_value"], records["delay_p_value"][timed]), hypotheses, discovery.fdr_method)
+    among += Hypotheses.weighing(records["priority"][timed])
+    p_values = np.append(records["p_value"], records["delay_p_value"][timed])
+    q = q_values(p_values, np.append(records["priority"], records["priority"][timed]), among, discovery.fdr_method)
     weight_q, delay_q = q[: len(records)], np.ones(len(records))
     delay_q[timed] = q[len(records) :]
 
@@ -59,5 +60,5 @@ def judge(records: np.ndarray, hypotheses: int, discovery: DiscoverySettings, ch
         statistic=np.where(retimed, records["delay_statistic"], records["statistic"]),
         p_value=np.where(retimed, records["delay_p_value"], records["p_value"]),
         q_value=np.where(retimed, delay_q, weight_q),
-        hypotheses=hypotheses,
+        hypotheses=among.count,
     )

@@ -11,6 +11,7 @@ from ctnor_cli.events.times import iso_text
 from ctnor_cli.inference.changes import CHANGE, HostChanges
 from ctnor_cli.inference.dependencies import Task, analyse_host
 from ctnor_cli.inference.evidence import Histograms
+from ctnor_cli.inference.fdr import Hypotheses
 from ctnor_cli.inference.periods import with_one_output
 from ctnor_cli.inference.scan import around
 from ctnor_cli.inference.stage import grid_for
@@ -29,7 +30,9 @@ def change_report(
     warn_of_unconverged([(pair[0], o) for pair, part in zip(periods, found, strict=True) for o in part.unconverged])
     records = np.concatenate([np.empty(0, CHANGE), *(part.records for part in found)])
     host = np.repeat(np.arange(len(found)), [len(part.records) for part in found])
-    verdicts = judge(records, sum(part.hypotheses for part in found), settings.discovery, settings.change)
+    verdicts = judge(
+        records, sum((part.hypotheses for part in found), Hypotheses()), settings.discovery, settings.change
+    )
     order = np.lexsort((-verdicts.statistic.round(5), ~verdicts.changed, host))
     listed = order if settings.discovery.all else order[verdicts.changed[order]]
     rows = [_row(periods[host[place]][0], records[place], verdicts, place) for place in listed.tolist()]
