@@ -92,10 +92,11 @@ def _streams(trace: Trace, numbers: list[int], sides: list[_Side], pooled: bool)
     sort_within(offsets, time, end)
 
     remotes = (*trace.addresses, EVERY_REMOTE)
-    channels = [
-        Channel(trace.services[s], remotes[r], REPLY if b == REPLIED else REQUEST)
-        for s, r, b in zip(service[examples].tolist(), remote[examples].tolist(), bit[examples].tolist(), strict=True)
-    ]
+    # Many hosts have the same channels, and share the objects.
+    kinds, kind = distinct(bit[examples], service[examples], remote[examples])
+    keys = zip(*(column[examples[kinds]].tolist() for column in (service, remote, bit)), strict=True)
+    made = [Channel(trace.services[s], remotes[r], REPLY if b == REPLIED else REQUEST) for s, r, b in keys]
+    channels = [made[at] for at in kind.tolist()]
     streams = []
     firsts, stops = np.searchsorted(host[examples], numbers), np.searchsorted(host[examples], numbers, "right")
     for first, stop in zip(firsts.tolist(), stops.tolist(), strict=True):

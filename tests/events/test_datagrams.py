@@ -11,7 +11,7 @@ from ctnor_cli.events.traffic import merge
 from tests.support.captures import ethernet, ipv4
 from tests.support.events import at, calls, links
 
-CLIENT, SINK, DNS = "10.0.0.1:40000", "10.0.0.2:8125", "10.0.0.53:53"
+CLIENT, SINK, RADIUS = "10.0.0.1:40000", "10.0.0.2:8125", "10.0.0.3:1812"
 
 
 def test_one_way_datagrams_are_a_call_each_even_in_bursts(wire, read):
@@ -37,18 +37,18 @@ def test_pairs_are_real_where_other_datagrams_came_once(wire, read):
 
 def test_every_query_in_flight_gets_one_reply(wire, read):
     for time in (0, 1, 2):
-        wire.udp(time, CLIENT, DNS)
+        wire.udp(time, CLIENT, RADIUS)
     for time in (2.1, 20, 30):
-        wire.udp(time, DNS, CLIENT)
+        wire.udp(time, RADIUS, CLIENT)
     found = calls(read(wire))
     assert [time for time, _ in found] == [0, 1, 2] and sorted(end for _, end in found) == [2.1, 20, 30]
 
 
 def test_a_lost_reply_does_not_shift_the_later_ones(wire, read):
-    wire.udp(0, CLIENT, DNS)
+    wire.udp(0, CLIENT, RADIUS)
     for time in (100, 200):
-        wire.udp(time, CLIENT, DNS)
-        wire.udp(time + 5, DNS, CLIENT)
+        wire.udp(time, CLIENT, RADIUS)
+        wire.udp(time + 5, RADIUS, CLIENT)
     assert calls(read(wire)) == [(0, 0), (100, 105), (200, 205)]
 
 
