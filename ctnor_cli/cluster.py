@@ -117,9 +117,19 @@ def _work(task: bytes, version: str) -> bytes:
 @contextmanager
 def open_cluster(address: str, progress: bool) -> Iterator[Cluster]:
     try:
-        from distributed import Client
+        from distributed import Client, Security
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise CtnorError("--scheduler needs Dask: pip install 'ctnor-cli[dask]'") from None
+    try:  # A client that trips over its address never finishes closing.
+        if not 0 < get_address_host_port(address, strict=False)[1] < 65536:
+            raise ValueError
+    except (ValueError, ImportError):
+        raise CtnorError(f"--scheduler: {address!r} is not an address such as tcp://10.0.0.2:8786") from None
+    if address.startswith(("tls://", "wss://")) and not Security().get_connection_args("client")["ssl_context"]:
+        raise CtnorError(
+            f"--scheduler {address}: no certificates are set in Dask's configuration, distributed.comm.tls"
+        )
     # Dask reports its troubles with tracebacks. Those that matter come back as errors here.
     dask_log = logging.getLogger("distributed")
     level = dask_log.level

@@ -137,6 +137,17 @@ def test_an_unreachable_scheduler(ctnor, rotated, monkeypatch):
     assert run.status == 2 and run.stderr.count("\n") == 1 and "cannot reach a Dask scheduler" in run.stderr
 
 
+@pytest.mark.parametrize("address", ["foo://127.0.0.1:1", "127.0.0.1:x", "127.0.0.1", "127.0.0.1:99999"])
+def test_a_malformed_address(address):
+    with pytest.raises(CtnorError, match="is not an address such as"), open_pool(RunSettings(scheduler=address)):
+        pass
+
+
+def test_tls_without_certificates():
+    with pytest.raises(CtnorError, match="no certificates"), open_pool(RunSettings(scheduler="tls://127.0.0.1:1")):
+        pass
+
+
 def test_without_dask(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(CtnorError, match=r"pip install 'ctnor-cli\[dask\]'"), open_pool(RunSettings(scheduler="x")):
