@@ -17,7 +17,7 @@ from ctnor_cli.workflows.monitor.state import Pair, Reported
 from ctnor_cli.workflows.rows import number
 from ctnor_cli.workflows.settings import Settings
 
-MOST_EVENTS = 5_000_000
+MOST_EVENTS = 2_000_000
 # A call that is dropped in the middle of a capture has decreased in that one, and is dropped in the next.
 _DIRECTIONS = {"added": "increased", "dropped": "decreased"}
 

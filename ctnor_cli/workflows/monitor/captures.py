@@ -40,12 +40,15 @@ class Capture:
             return load([self.path], read, Threads()).between(self.start, self.seen.stop + 1)
 
 
-def read_unseen(sources: Sequence[Source], stamps: set[str], read: ReadSettings) -> list[Capture]:
+def read_unseen(sources: Sequence[Source], stamps: set[str], read: ReadSettings, state_folder: Source) -> list[Capture]:
     """The files whose stamp is not among `stamps`, oldest on disk first. One that holds no trace has no events."""
-    files = {os.path.realpath(file.path): file for source in sources for file in _files(source)}.values()
+    files = {os.path.realpath(file.path): file for source in sources for file in _files(source)}
+    ours = os.path.realpath(state_folder)  # It may lie within a folder of captures.
     given = [os.fspath(source) for source in sources]
     found, held = [], 0
-    for file in files:
+    for real_path, file in files.items():
+        if file.folder and os.path.dirname(real_path) == ours:
+            continue
         stamp, size, modified = _status(file.path)
         # tcpdump leaves a new file empty until its buffer fills.
         if stamp in stamps or (size == 0 and given != [file.path]):

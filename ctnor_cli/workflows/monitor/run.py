@@ -49,7 +49,7 @@ def monitor(
         memory = _recall(folder, settings)
         traces = {period.number: files.read_period(folder, period) for period in memory.periods}
         running = Baseline(traces, memory.reported)
-        captures = read_unseen(sources, {seen.stamp for seen in memory.seen if seen.stamp}, settings.read)
+        captures = read_unseen(sources, {seen.stamp for seen in memory.seen if seen.stamp}, settings.read, folder)
         arrivals = admit(captures, memory, running.until)
         learning = not running.periods
         reports, names = [], []

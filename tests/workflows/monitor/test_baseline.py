@@ -1,6 +1,7 @@
 import json
 
 import pytest
+from scipy.stats import false_discovery_control
 
 from ctnor_cli.workflows.monitor import baseline
 from ctnor_cli.workflows.monitor.folder import read_period, read_state
@@ -48,6 +49,20 @@ def test_a_change_in_the_middle_of_a_capture_is_one_alarm(tmp_path, change, kind
 def test_a_change_back_is_a_new_change(tmp_path, lasting):
     story = [{}] * 2 + [{"weights": MORE}] * lasting + [{}] * 3
     assert alarms(tmp_path, story) == {2: [INCREASED], 2 + lasting: [DECREASED]}
+
+
+def test_a_host_may_have_a_name(tmp_path):
+    story = [{"weights": weights, "host": "Web 1"} for weights in (None, MORE, None)]
+    assert alarms(tmp_path, story) == {1: [INCREASED], 2: [DECREASED]}
+
+
+def test_old_changes_do_not_lower_the_bar_for_new_ones():
+    """Among 100 tests, Benjamini-Hochberg lists p = 0.002 behind nine strong changes, but not alone."""
+    p_values = [1e-9] * 9 + [0.002] + [1] * 90
+    rows = [{"changed": q <= 0.05, "change": "increased", "q_value": q} for q in false_discovery_control(p_values)]
+    (row,) = baseline._on_their_own([rows[9]], rows, 0.05)
+    assert rows[9]["changed"] and not row["changed"]
+    assert row["q_value"] == pytest.approx(false_discovery_control([0.002] + [1] * 99)[0])
 
 
 def test_a_change_back_is_found_after_the_input_was_silent(tmp_path):

@@ -132,6 +132,13 @@ def test_files_that_no_longer_fit_the_seen_list_stay_quiet(tmp_path, folder, run
     assert len(read_state(tmp_path / "state").seen) == 2 and not caplog.records
 
 
+def test_the_state_folder_may_lie_among_the_captures(folder, caplog):
+    for number in range(2):
+        path = capture(folder, number)
+        assert monitor([folder], folder / "state", Settings()).details["captures"] == [str(path)]
+    assert not caplog.records
+
+
 def test_a_stray_file_is_mentioned_once(folder, run, caplog):
     capture(folder, 0)
     (folder / "README").write_text("Captures of the shop.\n")
