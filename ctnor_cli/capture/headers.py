@@ -253,7 +253,7 @@ def _transport(data: Bytes, layer: int, at: int, end: int, wire_end: int) -> tup
         return _u8(data, at + 13, end), _u32(data, at + 4, end), _u32(data, at + 8, end), payload
     if layer == L.UDP_HEADER:  # RFC 768. Its own length covers the later fragments too.
         length = _u16(data, at + 4, end) if at + 6 <= end else 0
-        return 0, _digest(data, at + 6, end), 0, (length if length else wire_end - at) - 8
+        return 0, _digest(data, at + 6, end), _u16(data, at + 8, end), (length if length else wire_end - at) - 8
     flags, payload = _sctp_chunks(data, at + 12, end, wire_end)
     return flags, _digest(data, at + 8, end), 0, payload
 

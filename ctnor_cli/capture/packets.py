@@ -29,7 +29,7 @@ class Packets:
     protocol: NDArray[np.uint8]
     flags: NDArray[np.uint8]  # TCP's; for SCTP, SYN marks INIT and SYN | ACK marks INIT ACK; 0 for UDP
     sequence: NDArray[np.uint32]  # TCP's; else a digest of the checksum and first bytes, to tell copies apart
-    acknowledgment: NDArray[np.uint32]  # TCP's; else 0
+    acknowledgment: NDArray[np.uint32]  # TCP's; for UDP, the first two bytes, which are the ID of a DNS message
     payload: NDArray[np.int32]  # bytes above the transport header, on the wire; for SCTP, 0 unless it carries DATA
     identification: NDArray[np.uint16]  # IPv4's; 0 for IPv6
 
