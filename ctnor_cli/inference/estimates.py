@@ -8,7 +8,7 @@ from ctnor_cli.inference.fitting import OutputFit
 from ctnor_cli.inference.likelihood_ratio import bounds
 from ctnor_cli.model.arrays import Floats, Mask
 from ctnor_cli.model.attribution import family_sizes, weighted_medians
-from ctnor_cli.model.design import DRIFT, LEAK, RHYTHM
+from ctnor_cli.model.design import DRIFT, LEAK, RHYTHM, WAVE
 from ctnor_cli.model.solver import Solution, solve
 
 NOISE = 5.0  # the statistic below which a bin of a pair's own is taken for chance
@@ -56,16 +56,20 @@ def estimate(fit: OutputFit, solution: Solution) -> Estimates:
     k = fit.pairs.cell[entries] % grid.bins
     watched = (inputs.exposure[channel, 0, k] + inputs.exposure[channel, 1, k]) / grid.widths[k]
     telling = np.flatnonzero(responsibility > 1e-3)
-    leak = solution.weights[fit.design.owner == LEAK].sum() / inputs.seconds
+    leak = 0.0
+    for column in np.flatnonzero(((fit.design.owner == LEAK) | (fit.design.owner == WAVE)) & (solution.weights > 0)):
+        part = slice(*fit.design.starts[column : column + 2])
+        rows = fit.design.row[part]
+        leak += solution.weights[column] * float(fit.design.value[part] @ (sizes[rows] / solution.intensity[rows]))
     caused, owner = np.bincount(place, events, count), fit.design.owner
     # What the inputs did not cause is shared between the rhythm and the rest, bursts and all.
-    rhythm, rest = solution.weights[owner == RHYTHM].sum(), solution.weights[(owner == LEAK) | (owner == DRIFT)].sum()
+    rhythm, rest = solution.weights[owner == RHYTHM].sum(), solution.weights[np.isin(owner, (LEAK, DRIFT, WAVE))].sum()
     return Estimates(
         caused=caused,
         weight=np.bincount(place, events / np.maximum(watched, 0.1 * inputs.counts[channel]), count),
         delay_median=weighted_medians(
             place[telling], fit.pairs.delay[entries[telling]].astype(float), responsibility[telling], count
         ),
-        leak=float(leak * (sizes / solution.intensity).sum()),
+        leak=float(leak),
         unexplained=bool((len(sizes) - caused.sum()) * rest > 0.5 * len(sizes) * (rest + rhythm)),
     )

@@ -83,7 +83,9 @@ def _share(stage: Stage, plan: Plan, group: SharedShape, family_name: str, strid
         return single(group.shape.density * within.ravel())
 
     def borrowed(counts: np.ndarray) -> Layout:
-        return single(smoothed_density(stage.grid, counts, group.exposure, family.states) * within.ravel())
+        return single(
+            smoothed_density(stage.grid, counts * group.certainty, group.exposure, family.states) * within.ravel()
+        )
 
     for (output, channel), counts in group.influential.items():
         if counts.sum() * stride >= OWN_SHAPE_EVENTS and counts.sum() > 0.05 * group.counts.sum():

@@ -12,10 +12,12 @@ from ctnor_cli.inference.fitting import OutputFit
 from ctnor_cli.inference.likelihood_ratio import Refit, without
 from ctnor_cli.inference.nulls import chi_bar_squared
 from ctnor_cli.model.design import RHYTHM
+from ctnor_cli.units import NANOSECONDS
 
 TAKEOVER = 0.6  # of an input's events must go to one other cause, for that to be its rival
 THIN = 0.1  # an input's evidence per event, against that of it and its rival together
 SIGNIFICANT = 0.01
+FOLLOWS = 0.6  # the jitter of the delay, against that of the period
 DECISIVE = 5.0  # an input with this many times its rival's statistic has won
 SURELY_NEEDED, SURELY_DISTINCT = 20.0, 3.0  # a statistic, and one per event, above which no rival is sought
 
@@ -35,14 +37,17 @@ def find_rivals(fit: OutputFit, refits: dict[int, Refit]) -> dict[int, Rivalry]:
     if caused[RHYTHM] >= 1:
         refits = {**refits, RHYTHM: without(fit, RHYTHM)}
     found: dict[int, Rivalry] = {}
+    periodic = RHYTHM in owner
     for cause, refit in refits.items():
         distinct = refit.statistic > max(SURELY_NEEDED, SURELY_DISTINCT * caused[cause])
-        if caused[cause] < 0.4 or (distinct and cause != RHYTHM):
+        if caused[cause] < 0.4 or (distinct and not periodic):
             continue
         gained = np.append(fit.by_input(refit.gained), refit.gained[owner == RHYTHM].sum())
         if gained.max() < TAKEOVER * caused[cause]:
             continue
         rival = int(np.append(fit.channels, RHYTHM)[gained.argmax()])
+        if (RHYTHM not in (cause, rival) and distinct) or (rival == RHYTHM and _follows_jitter(fit, cause)):
+            continue
         joint = without(fit, cause, rival).statistic
         rival_statistic = refits[rival].statistic if rival in refits else 0.0
         # A rhythm stands without any input, so the question is always whether the input would stand without it.
@@ -50,8 +55,27 @@ def find_rivals(fit: OutputFit, refits: dict[int, Refit]) -> dict[int, Rivalry]:
         width = np.full(2, fit.layouts[tested].width)
         alone, p_value = chi_bar_squared(np.array([refit.statistic, joint - other]), width).tolist()
         slight = refit.statistic / caused[cause] < THIN * joint / (caused[cause] + caused[rival])
-        thin = slight and alone < SIGNIFICANT and (rival == RHYTHM or refit.statistic < DECISIVE * rival_statistic)
+        thin = alone < SIGNIFICANT and (rival == RHYTHM or (slight and refit.statistic < DECISIVE * rival_statistic))
         found[cause] = Rivalry(rival, p_value, thin)
         found.setdefault(rival, Rivalry(cause, p_value, thin=False))
     found.pop(RHYTHM, None)
     return found
+
+
+def _follows_jitter(fit: OutputFit, channel: int) -> bool:
+    """Whether the output is early when the input is early, and late when it is late.
+
+    Between two independent timers, the delay varies at least as much from tick to tick as the output's own period.
+    """
+    entries, share = fit.attributed(fit.solution)
+    mine = entries[(fit.pairs.channel[entries] == channel)]
+    rows, place = np.unique(fit.pairs.row[mine], return_inverse=True)
+    share = share[fit.pairs.channel[entries] == channel]
+    total = np.bincount(place, share)
+    sure = total > 0.5
+    if sure.sum() < 4:
+        return False
+    delays = (np.bincount(place, share * fit.pairs.delay[mine]) / np.maximum(total, 1e-300))[sure]
+    steps = np.array([np.diff(delays), np.diff(fit.target.events.time[rows[sure]]) / NANOSECONDS])
+    delay_jitter, period_jitter = np.median(np.abs(steps - np.median(steps, axis=1, keepdims=True)), axis=1)
+    return bool(delay_jitter < FOLLOWS * period_jitter - 1e-7)

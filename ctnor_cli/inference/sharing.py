@@ -22,6 +22,7 @@ class SharedShape:
     shape: Shape
     counts: Floats
     exposure: Floats
+    certainty: float  # the mean responsibility of the causes of its events
     influential: dict[tuple[int, int], Floats]  # the counts of such pairs, by output and input channel
 
 
@@ -44,13 +45,13 @@ def merged(targets: list[Target]) -> tuple[Output, Integers]:
 def learn(stage: Stage, targets: list[Target], families: list[str], entries_per_event: float) -> Learnt:
     events = sum(len(target.events) for target in targets)
     stride = max(min(int(events * entries_per_event / ENTRIES), events // LEAST_EVENTS), 1)
-    problem, outputs = _problem(stage, targets, stride, entries_per_event)
+    problem, outputs = em_problem(stage, targets, stride, entries_per_event)
     chosen = [FAMILIES[name] for name in families]
     # Histograms go first, since a parametric shape that starts far from the delays may never reach them.
     histograms = [family if isinstance(family, Histogram) else Histogram(states=False) for family in chosen]
     fit = em.fit(problem, histograms, [log_uniform(stage.grid)] * len(chosen), 0.05 + 1e-3 * problem.events)
     if histograms != chosen:
-        fit = em.fit(problem, chosen, fit.shapes, 1e-3 + 1e-5 * problem.events)
+        fit = em.fit(problem, chosen, fit.shapes, 0.02 + 1e-5 * problem.events)
 
     cells, pair_group = stage.grid.cells, problem.group[problem.channel]
     counts = np.bincount(pair_group[problem.pair] * cells + problem.cell, fit.responsibility, len(chosen) * cells)
@@ -60,8 +61,13 @@ def learn(stage: Stage, targets: list[Target], families: list[str], entries_per_
     place = np.full(len(caused), len(heavy))
     place[heavy] = np.arange(len(heavy))
     own = np.bincount(place[problem.pair] * cells + problem.cell, fit.responsibility, (len(heavy) + 1) * cells)
+    keys, place = np.unique(problem.row * len(caused) + problem.pair, return_inverse=True)
+    squares = np.bincount(
+        pair_group[keys % max(len(caused), 1)], np.bincount(place, fit.responsibility) ** 2, len(chosen)
+    )
+    certainty = squares / np.maximum(counts.sum(axis=1), 1e-9)
     groups = [
-        SharedShape(fit.shapes[group], counts[group], stage.inputs.cell_exposure(channels), {})
+        SharedShape(fit.shapes[group], counts[group], stage.inputs.cell_exposure(channels), certainty[group], {})
         for group, channels in enumerate(stage.groups.values())
     ]
     for pair, pair_counts in zip(heavy, own.reshape(-1, cells), strict=False):
@@ -70,7 +76,9 @@ def learn(stage: Stage, targets: list[Target], families: list[str], entries_per_
     return Learnt(groups, stride, fit.converged)
 
 
-def _problem(stage: Stage, targets: list[Target], stride: int, entries_per_event: float) -> tuple[em.Problem, Integers]:
+def em_problem(
+    stage: Stage, targets: list[Target], stride: int, entries_per_event: float
+) -> tuple[em.Problem, Integers]:
     """The EM problem of every `stride`-th event, and each pair's key: `target * channels + channel`.
 
     Thinning a Poisson process scales its weights and leaves its delays as they are.

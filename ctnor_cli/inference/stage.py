@@ -12,9 +12,12 @@ from ctnor_cli.inference.layouts import own_bins
 from ctnor_cli.inference.settings import ModelSettings
 from ctnor_cli.model.arrays import Floats, Integers, Mask, Times
 from ctnor_cli.model.background import background
-from ctnor_cli.model.design import Design, Layout
+from ctnor_cli.model.design import WAVE, Design, Layout
 from ctnor_cli.model.grid import Grid, clock_tick
 from ctnor_cli.model.pairs import Inputs, Output
+from ctnor_cli.model.waves import Load, wave_columns
+
+WAVE_EVENTS = 20  # with fewer, an output shows no waves
 
 Roles = tuple[str, ...]
 BOTH = (REQUEST, REPLY)
@@ -104,9 +107,24 @@ class Stage:
         part = self.host.outputs.events(output)
         events = Output.of(self.host.outputs.time[part], self.host.outputs.end[part], self.grid.tick)
         kinds = self.autocorrelation if self.settings.autocorrelation else ()
-        return Target(
-            output, events, background(events, self._replies(output), self.inputs, kinds), self.barred(output)
-        )
+        design, barred = background(events, self._replies(output), self.inputs, kinds), self.barred(output)
+        if WAVE in kinds and len(events) >= WAVE_EVENTS:
+            own = [(self.group[channel], self._load([channel])) for channel in barred if self.used[channel]]
+            design = design.beside(
+                *(
+                    wave_columns(events.time, load, [part for its, part in own if its == group])
+                    for group, load in enumerate(self._loads)
+                )
+            )
+        return Target(output, events, design, barred)
+
+    @cached_property
+    def _loads(self) -> list[Load]:
+        return [self._load(channels.tolist()) for channels in self.groups.values()]
+
+    def _load(self, channels: list[int]) -> Load:
+        time = np.concatenate([self.host.inputs.time[self.host.inputs.events(channel)] for channel in channels])
+        return Load.of(np.sort(time), int(self.grid.edges[-1]), self.host.spans)
 
     def own_bins(self, channel: int, family: str) -> Layout:
         """The coarse bins of an input channel, which depend on how long its requests stay open."""

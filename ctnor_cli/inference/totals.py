@@ -14,7 +14,7 @@ from ctnor_cli.inference.fitting import OutputFit, fit_output, fit_with
 from ctnor_cli.inference.plan import make_plan
 from ctnor_cli.inference.stage import Stage
 from ctnor_cli.model.arrays import Floats, Integers
-from ctnor_cli.model.design import RHYTHM, Layouts
+from ctnor_cli.model.design import RHYTHM, WAVE, Layouts
 from ctnor_cli.model.exposure import by_cell
 from ctnor_cli.model.grid import NESTED, STATES
 from ctnor_cli.model.pairs import Inputs
@@ -28,7 +28,7 @@ class TotalFitter:
     """Fits the outputs of one period, without bursts and on chosen inputs only."""
 
     def __init__(self, stage: Stage, outputs: list[int]) -> None:
-        self.stage = replace(stage, autocorrelation=(RHYTHM,))
+        self.stage = replace(stage, autocorrelation=(RHYTHM, WAVE))
         self.prepared = {}
         for numbers in by_service(stage.host, outputs):
             targets = [self.stage.target(output) for output in numbers]

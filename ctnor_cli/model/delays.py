@@ -11,6 +11,7 @@ from ctnor_cli.model.arrays import Floats
 from ctnor_cli.model.grid import NESTED, STATES, Grid
 
 WIDEST_UNIFORM = 0.02  # seconds: the uniform part stands for near-simultaneous events
+STARTS = {"mean_s": 36, "deviation_s": 8}  # how many values of a parameter the first M-step tries
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,8 @@ class Parametric:
         from scipy.optimize import minimize
 
         counts, exposure = by_bin(counts), by_bin(exposure)
+        if previous.parameters and counts.sum() < 0.5:
+            return previous
 
         def density(point: Floats) -> Floats:
             mass = self.mass(grid.seconds, *np.exp(point)) + 1e-200
@@ -77,13 +80,12 @@ class Parametric:
         bounds = np.log([self._range(name, grid) for name in self.names])
         if previous.parameters:
             start = np.log(list(previous.parameters.values()))
+        elif counts.sum() < 0.5:
+            start = bounds.mean(axis=1)
         else:
-            axes = (
-                np.linspace(*limits, 12 if name == "mean_s" else 3)
-                for name, limits in zip(self.names, bounds, strict=True)
-            )
+            axes = [np.linspace(*limits, STARTS.get(name, 3)) for name, limits in zip(self.names, bounds, strict=True)]
             start = min(map(np.array, itertools.product(*axes)), key=loss)
-        found = minimize(loss, start, bounds=bounds, method="L-BFGS-B", options={"maxiter": 8}).x
+        found = minimize(loss, start, bounds=bounds, method="L-BFGS-B", options={"maxiter": 4}).x
         best = min(found, start, key=loss)
         return Shape(by_delay_alone(density(best)), dict(zip(self.names, np.exp(best).tolist(), strict=True)))
 

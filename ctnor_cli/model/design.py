@@ -11,7 +11,7 @@ from ctnor_cli.model.arrays import Compact, Floats, Indices, Integers
 from ctnor_cli.model.grid import OPEN
 from ctnor_cli.model.pairs import Inputs, Pairs
 
-LEAK, BURST, DRIFT, RHYTHM = -1, -2, -3, -4  # owners of the columns that are not an input's
+LEAK, BURST, DRIFT, RHYTHM, WAVE = -1, -2, -3, -4, -5  # owners of the columns that are not an input's
 LEAST_EXPOSURE = 1e-9
 
 

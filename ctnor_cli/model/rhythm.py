@@ -11,6 +11,7 @@ SHORTEST, LONGEST = 50e6, 330e9  # periods, in nanoseconds
 STEP = 0.004  # of the lag histogram, relative
 SURROUNDINGS = 64  # histogram bins on each side of a peak that give its baseline
 EVENTS, NEIGHBOURS = 1000, 48  # how many events are examined, and how many earlier ones for each
+BURST_SHARE = 0.01  # of a lag: events this close together are one burst
 LEAST_CYCLES = 5
 LEAST_SCORE = 16.0  # log-likelihood ratio; chance reaches about 10 over all the lags and widths
 WIDTHS = 2e-4 * 3.0 ** np.arange(6)  # of the bins around the period, relative to it
@@ -59,7 +60,7 @@ def _strongest_lag(time: Times, longest: float) -> float:
             if k >= bins:
                 break
             # Two bursts are one coincidence, however many pairs they make.
-            if k > previous and time[event] - time[event - 1] > 0.05 * (time[event] - time[earlier]) / NEIGHBOURS:
+            if k > previous and time[event] - time[event - 1] > BURST_SHARE * (time[event] - time[earlier]):
                 below[k + 1] += 1
                 previous = k + 1
     for k in range(bins):

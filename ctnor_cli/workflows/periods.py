@@ -17,8 +17,8 @@ class Question:
     traces: Sequence[Source] = ()
     before: Sequence[Source] = ()
     after: Sequence[Source] = ()
-    split: str | None = None
-    during: tuple[str, str] | None = None
+    split: str | float | None = None
+    during: tuple[str | float, str | float] | None = None
     scan: bool = False
 
     def __post_init__(self) -> None:
@@ -43,7 +43,7 @@ class Question:
         if self.during is None:
             option, start, stop = "--split", _moment(str(self.split), first, last, "--split"), last + 1
         else:
-            option, (start, stop) = "--during", (_moment(text, first, last, "--during") for text in self.during)
+            option, (start, stop) = "--during", (_moment(str(text), first, last, "--during") for text in self.during)
             if start >= stop:
                 raise CtnorError(f"--during: {self.during[0]} is not before {self.during[1]}")
         outside = [part for part in (trace.between(first, start), trace.between(stop, last + 1)) if len(part.spans)]

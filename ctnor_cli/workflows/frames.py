@@ -1,0 +1,59 @@
+"""Between the workflows and the DataFrames of the Python API."""
+
+import io
+import os
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import pandas as pd
+
+from ctnor_cli.events.times import parse_time
+from ctnor_cli.report.report import Report
+from ctnor_cli.workflows.settings import Settings, Source
+
+Traces = Source | pd.DataFrame | Iterable[Source | pd.DataFrame]
+
+_REAL = ("weight", "caused", "statistic", "p_value", "q_value", "delay_", "duration_", "rate_")
+
+
+def run(workflow: Callable[..., Report], traces: Traces, options: dict[str, Any], **keywords: Any) -> pd.DataFrame:
+    with sources(traces) as paths:
+        return to_frame(workflow(paths, Settings.of(**options), **keywords))
+
+
+@contextmanager
+def sources(traces: Traces) -> Iterator[list[Source]]:
+    """The traces as paths. A DataFrame goes through a temporary CSV file, so that it is checked as any table is."""
+    items = [traces] if isinstance(traces, str | os.PathLike | pd.DataFrame) else list(traces)
+    if not any(isinstance(item, pd.DataFrame) for item in items):
+        yield items
+        return
+    with TemporaryDirectory(prefix="ctnor-") as folder:
+        for place, item in enumerate(items):
+            if isinstance(item, pd.DataFrame):
+                items[place] = os.path.join(folder, f"dataframe-{place + 1}.csv")
+                item.to_csv(items[place], index=any(name is not None for name in item.index.names))
+        yield items
+
+
+def to_frame(report: Report) -> pd.DataFrame:
+    """The rows. A column of numbers or flags has its type even when it is empty."""
+    frame = pd.DataFrame(report.rows, columns=list(report.columns))
+    for column in frame.columns:
+        if column.startswith(_REAL):
+            frame[column] = frame[column].astype(float)
+        elif column in ("dependent", "changed"):
+            frame[column] = frame[column].astype(bool)
+    frame.attrs = {"notes": report.notes, "settings": report.settings}
+    frame.attrs |= {key: report.details[key] for key in ("hypotheses", "placebo") if key in report.details}
+    return frame
+
+
+def event_frame(table: bytes) -> pd.DataFrame:
+    """One of our own event tables, with exact times."""
+    frame = pd.read_csv(io.BytesIO(table), dtype=str)
+    for column in ("time", "end"):
+        frame[column] = pd.to_datetime([parse_time(text) for text in frame[column]], unit="ns", utc=True)
+    return frame
