@@ -1,14 +1,21 @@
 """Numba compilation with a disk cache that also works when the install and home folders are read-only."""
 
 import os
+import pickle
 import stat
 import sys
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
+from numba.extending import register_jitable
+
+LAST_CHECKED_NUMBA = (0, 68)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -42,19 +49,51 @@ def _private_temporary_folder() -> str | None:
     return folder if private else None
 
 
+class _Cache(FunctionCache):
+    """Numba's cache, made quicker to read and unable to fail a run."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            if numba.version_info.short > LAST_CHECKED_NUMBA:
+                return super().load_overload(sig, target_context)
+            # Numba would first import all that it can compile, and SciPy's BLAS: a third of a warm run's time.
+            # Finished machine code needs only the runtime.
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)  # type: ignore[attr-defined]
+        except (OSError, EOFError, pickle.UnpicklingError):
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError):  # On a full disk, the next run compiles again.
+            super().save_overload(sig, data)
+
+
+def _cache_for(function: Callable[..., Any]) -> _Cache | None:
+    try:
+        return _Cache(function)
+    except RuntimeError:  # Neither the package's folder nor the user's cache folder is writable.
+        if not (folder := _private_temporary_folder()):
+            return None
+        numba.config.CACHE_DIR = folder  # type: ignore[attr-defined]
+        return _Cache(function)
+
+
 def compiled(function: Function) -> Function:
     """Compile `function` on first use, without the GIL, and keep the result on disk where that is possible.
 
-    Numba renews a cached function only when its own file changes, so a compiled function calls only
-    compiled functions of the same file.
+    Numba renews a cached function only when its own file changes, so it calls only compiled code of the same file.
     """
-    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
-    if dispatcher is function:  # NUMBA_DISABLE_JIT is set.
-        return function
-    try:
-        dispatcher.enable_caching()
-    except RuntimeError:  # Neither the package's folder nor the user's cache folder is writable.
-        if folder := _private_temporary_folder():
-            numba.config.CACHE_DIR = folder  # type: ignore[attr-defined]
-            dispatcher.enable_caching()
+    dispatcher: Any = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    if dispatcher is not function and (cache := _cache_for(function)):  # They are the same under NUMBA_DISABLE_JIT.
+        dispatcher._cache = cache
     return cast(Function, dispatcher)
+
+
+def step(function: Function) -> Function:
+    """Mark a function that only compiled ones call, and that neither makes nor returns an array.
+
+    It does no reference counting, which in a small function would take most of the time.
+    """
+    return cast(Function, register_jitable(_nrt=False, error_model="numpy")(function))

@@ -15,7 +15,7 @@ from ctnor_cli.capture.frames import (
     Bytes,
     Table,
 )
-from ctnor_cli.jit import compiled
+from ctnor_cli.jit import compiled, step
 from ctnor_cli.units import NANOSECONDS
 
 # The types of pcapng blocks.
@@ -27,7 +27,7 @@ SMALLEST_BLOCK = 12
 _LINK, _SNAP, _TICKS, _BITS, _OFFSET = range(5)
 
 
-@compiled
+@step
 def _u32(data: Bytes, at: int, big: bool) -> int:
     i = np.uint64(at)  # An unsigned index spares the test for a negative one, and the four loads become one.
     a, b = np.int64(data[i]), np.int64(data[i + np.uint64(1)])
@@ -66,7 +66,7 @@ def find_records(
     return rows, at, 0
 
 
-@compiled
+@step
 def _nanoseconds(stamp: int, ticks: int, bits: int, offset: int) -> int:
     """The time of an unsigned 64-bit `stamp`, rounded down, with no step that could overflow."""
     if ticks == 0:

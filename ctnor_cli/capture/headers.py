@@ -7,42 +7,38 @@ which gives 0 past the end, so no step needs a check of its own: one that ends p
 from typing import Any
 
 import numpy as np
-from numba.extending import register_jitable
 
 from ctnor_cli.capture import layers as L
 from ctnor_cli.capture.frames import END, NO_TIME, START, TIME, WIRE_END, Bytes, Table
 from ctnor_cli.capture.packets import ACK, IPV4_MAPPED, SYN
-from ctnor_cli.jit import compiled
+from ctnor_cli.jit import compiled, step
 
 _DNS_PORT = 53
 _TUNNEL_PORTS = (1701, 2152, 3544, 4754, 4789, 4790, 6081, 6635, 8472, 37008)
 _DIGESTED = 24  # bytes; few enough to be there in every copy of a packet, at a snap length of 96
 
-# Compiled as part of `decode`, without reference counting: that would take half its time, and no step allocates.
-_step = register_jitable(_nrt=False, error_model="numpy")
 
-
-@_step
+@step
 def _u8(data: Bytes, at: int, end: int) -> Any:
     return np.int64(data[np.uint64(at)]) if at < end else 0
 
 
-@_step
+@step
 def _u16(data: Bytes, at: int, end: int) -> int:
     return _u8(data, at, end) << 8 | _u8(data, at + 1, end)
 
 
-@_step
+@step
 def _u32(data: Bytes, at: int, end: int) -> int:
     return _u16(data, at, end) << 16 | _u16(data, at + 2, end)
 
 
-@_step
+@step
 def _u64(data: Bytes, at: int, end: int) -> int:
     return _u32(data, at, end) << 32 | _u32(data, at + 4, end)
 
 
-@_step
+@step
 def _link(data: Bytes, layer: int, at: int, end: int) -> tuple[int, int]:
     """The layer behind a header that sits below IP, and the header's size. The size is -1 if nothing follows."""
     first, second = _u16(data, at, end), _u16(data, at + 2, end)
@@ -101,7 +97,7 @@ def _link(data: Bytes, layer: int, at: int, end: int) -> tuple[int, int]:
     return layer, -1
 
 
-@_step
+@step
 def _above_ip(data: Bytes, layer: int, at: int, end: int, tunnels: bool) -> tuple[int, int]:
     """As `_link`, for the extension headers of RFC 8200 and for tunnels that are IP protocols."""
     following = L.IP_PROTOCOL + _u8(data, at, end)
@@ -127,7 +123,7 @@ def _above_ip(data: Bytes, layer: int, at: int, end: int, tunnels: bool) -> tupl
     return (L.MPLS, 0) if layer == L.MPLS_IN_IP else (layer, -1)
 
 
-@_step
+@step
 def _udp_tunnel(data: Bytes, at: int, end: int, wire_end: int) -> tuple[int, int]:
     """As `_link`, for the UDP header at `at` together with a tunnel's. Both port and header must fit the tunnel."""
     source, port, word = _u16(data, at, end), _u16(data, at + 2, end), _u32(data, at + 8, end)
@@ -167,7 +163,7 @@ def _udp_tunnel(data: Bytes, at: int, end: int, wire_end: int) -> tuple[int, int
     return (L.GRE, 8) if port == 4754 and word & 0x4FFF0000 == 0 and inner > L.MAX_LENGTH else (L.UDP_HEADER, -1)
 
 
-@_step
+@step
 def _digest(data: Bytes, at: int, end: int) -> int:
     """FNV-1a of the bytes from a checksum on. The checksum alone will not do, since offloading leaves it unset."""
     digest = 0x811C9DC5
@@ -176,7 +172,7 @@ def _digest(data: Bytes, at: int, end: int) -> int:
     return digest
 
 
-@_step
+@step
 def _sctp_chunks(data: Bytes, at: int, end: int, wire_end: int) -> tuple[int, int]:
     """Flags that mark the handshake, and the bytes of user data, from the chunks at `at` (RFC 9260, 3.2)."""
     flags = payload = 0
@@ -192,7 +188,7 @@ def _sctp_chunks(data: Bytes, at: int, end: int, wire_end: int) -> tuple[int, in
     return flags, payload
 
 
-@_step
+@step
 def _ip(data: Bytes, at: int, end: int) -> tuple[int, int, int]:
     """As `_link` for either version of IP (RFC 791, RFC 8200), with the packet's length, or 0 if none is given."""
     version, words = _u8(data, at, end) >> 4, _u8(data, at, end) & 15
@@ -205,7 +201,7 @@ def _ip(data: Bytes, at: int, end: int) -> tuple[int, int, int]:
     return L.MALFORMED, 1, 0
 
 
-@_step
+@step
 def _walk(data: Bytes, layer: int, at: int, end: int, wire_end: int, tunnels: bool) -> tuple[int, ...]:
     """Follow the headers as far as they go.
 
@@ -244,7 +240,7 @@ def _walk(data: Bytes, layer: int, at: int, end: int, wire_end: int, tunnels: bo
     return layer, at, end, wire_end, ip, transport
 
 
-@_step
+@step
 def _transport(data: Bytes, layer: int, at: int, end: int, wire_end: int) -> tuple[int, int, int, int]:
     """The flags, sequence, acknowledgment and payload of `Packets`. The payload is negative if the header is absurd."""
     if layer == L.TCP_HEADER:  # RFC 9293

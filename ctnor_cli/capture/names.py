@@ -5,7 +5,7 @@ import ipaddress
 import numpy as np
 
 from ctnor_cli.capture.frames import Bytes, Table
-from ctnor_cli.jit import compiled
+from ctnor_cli.jit import compiled, step
 
 MAX_NAMES = 100_000  # pairs of a name and an address, in one file
 _SLOTS = 1 << 18  # a power of two, well above MAX_NAMES
@@ -14,7 +14,7 @@ _HEADER, _A, _AAAA = 12, 1, 28
 _QUERIED, _LISTED = range(2)  # in order of preference: name blocks tend to hold the targets of aliases
 
 
-@compiled
+@step
 def _u16(data: Bytes, at: int) -> int:
     return int(np.int64(data[at]) << 8 | np.int64(data[at + 1]))
 

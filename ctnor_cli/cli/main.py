@@ -1,10 +1,12 @@
 """The `ctnor` command: finds the subcommand, and turns every failure into one line and exit status 2."""
 
+import gc
 import importlib
 import logging
 import os
 import sys
 import traceback
+from contextlib import suppress
 
 import click
 
@@ -41,7 +43,9 @@ def ctnor() -> None:
 class _Stderr(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         level = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
-        print(f"ctnor: {level}{printable(record.getMessage())}", file=sys.stderr)
+        # A log on a full disk, or none at all, must not change the exit status.
+        with suppress(OSError, AttributeError):
+            sys.stderr.write(f"ctnor: {level}{printable(record.getMessage())}\n")
 
 
 def run(arguments: list[str]) -> int:
@@ -79,4 +83,13 @@ def run(arguments: list[str]) -> int:
 def main() -> None:
     # BLAS threads would fight --jobs for the cores, and would make sums depend on the machine.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    sys.exit(run(sys.argv[1:]))
+    # Imports make many objects and little garbage. Collecting during them and at exit costs a fifth of a short run.
+    gc.set_threshold(200_000)
+    status = run(sys.argv[1:])
+    gc.freeze()
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except (OSError, AttributeError):  # Python would try again at exit, and end with a status of its own.
+            os._exit(status)
+    sys.exit(status)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ctnor_cli.events.arrays import Column, Integers, offsets_of, rows_of
-from ctnor_cli.jit import compiled
+from ctnor_cli.jit import compiled, step
 
 # A datagram has no sequence numbers: `sequence` mixes its digest and IPv4 identification, which tell copies apart,
 # and `acknowledgment` is the tag that a reply shares with its request, where the reader knows one.
@@ -101,7 +101,7 @@ class Store:
         return np.split(flows, np.flatnonzero(np.diff(part)) + 1) if len(flows) else []
 
 
-@compiled
+@step
 def _put(data: Column, at: int, value: int) -> int:
     """Write seven bits to a byte, lowest first. A negative value takes ten bytes."""
     while value >> 7:
@@ -111,7 +111,7 @@ def _put(data: Column, at: int, value: int) -> int:
     return at + 1
 
 
-@compiled
+@step
 def _get(data: Column, at: int) -> tuple[int, int]:
     value = shift = 0
     while data[at] & 0x80:
@@ -140,10 +140,14 @@ def _pack(bursts: Column, order: Column, ends: Column, runs: Column, data: Colum
             burst = bursts[order[row]]
             if burst["kind"] & SIDE != side:
                 side, sends, awaits = 1 - side, awaits, sends
-            step, duration, both = burst["time"] - time, burst["duration"] & _WORD, burst["size"] * 32 + burst["kind"]
-            if step % 1000 == 0 and duration % 1000 == 0:
-                step, duration, both = step // 1000, duration // 1000, both | _WHOLE_MICROSECONDS
-            at = _put(data, _put(data, _put(data, at, both), step), duration)
+            advance, duration, both = (
+                burst["time"] - time,
+                burst["duration"] & _WORD,
+                burst["size"] * 32 + burst["kind"],
+            )
+            if advance % 1000 == 0 and duration % 1000 == 0:
+                advance, duration, both = advance // 1000, duration // 1000, both | _WHOLE_MICROSECONDS
+            at = _put(data, _put(data, _put(data, at, both), advance), duration)
             at = _put(data, at, (burst["sequence"] - sends) & _WORD)
             at = _put(data, at, (burst["acknowledgment"] - awaits) & _WORD)
             time, sends, awaits = burst["time"], burst["sequence"] + burst["size"], burst["acknowledgment"] & _WORD
@@ -161,13 +165,13 @@ def _unpack(data: Column, runs: Column, places: Column, bursts: Column) -> None:
             both, at = _get(data, at)
             if both & SIDE != side:
                 side, sends, awaits = 1 - side, awaits, sends
-            step, at = _get(data, at)
+            advance, at = _get(data, at)
             duration, at = _get(data, at)
             unit = 1000 if both & _WHOLE_MICROSECONDS else 1
-            step, burst["duration"] = step * unit, duration * unit
+            advance, burst["duration"] = advance * unit, duration * unit
             sequence, at = _get(data, at)
             acknowledgment, at = _get(data, at)
-            time, sends, awaits = time + step, (sends + sequence) & _WORD, (awaits + acknowledgment) & _WORD
+            time, sends, awaits = time + advance, (sends + sequence) & _WORD, (awaits + acknowledgment) & _WORD
             burst["time"], burst["size"], burst["kind"] = time, both >> 5, both & 15
             burst["sequence"], burst["acknowledgment"] = sends, awaits
             sends += both >> 5

@@ -3,7 +3,7 @@
 from ctnor_cli.events.arrays import Column
 from ctnor_cli.events.bursts import NUMBERED, OPENS, SIDE
 from ctnor_cli.events.flows import LARGEST_ACKNOWLEDGMENT, MILLISECOND
-from ctnor_cli.jit import compiled
+from ctnor_cli.jit import compiled, step
 
 COPY_LAG = 50 * MILLISECOND
 LOOK_BACK = 256  # datagrams or calls searched for an original or a request
@@ -44,7 +44,7 @@ def mark_copies(bursts: Column, offsets: Column, flows: Column, marks: Column, t
                 marks[at] = ORIGINAL if marks[at] == ALIKE else marks[at]
 
 
-@compiled
+@step
 def _is_stream(bursts: Column, server: int) -> bool:
     """Whether both sides send, but not as question and answer.
 
@@ -65,7 +65,7 @@ def _is_stream(bursts: Column, server: int) -> bool:
     return min(asked, answers) > 2 and (padded == 2 or lopsided or (asked > 50 and 2 * on_beat > asked))
 
 
-@compiled
+@step
 def _stream_calls(bursts: Column, server: int, time: Column, end: Column) -> int:
     """A call starts when the client speaks after both sides were quiet, and ends when the server last sent data."""
     count, busy, unanswered = 0, 0, False
@@ -84,7 +84,7 @@ def _stream_calls(bursts: Column, server: int, time: Column, end: Column) -> int
     return count
 
 
-@compiled
+@step
 def _exchange_calls(bursts: Column, server: int, tagged: bool, tags: Column, time: Column, end: Column) -> int:
     """Each datagram to the server is a call. A reply ends the latest call that waits for one, with its tag if any.
 

@@ -9,7 +9,7 @@ import numpy as np
 from ctnor_cli.capture.packets import ACK, PSH, RST, SYN, TCP, UDP, Packets
 from ctnor_cli.events.arrays import Column
 from ctnor_cli.events.bursts import BURST, NUMBERED, OPENS, UNFINISHED, Packed, pack
-from ctnor_cli.jit import compiled
+from ctnor_cli.jit import compiled, step
 
 MILLISECOND = 1_000_000
 WRITE_GAP = 1 * MILLISECOND  # Payload that follows sooner than this is the same write.
@@ -75,7 +75,7 @@ def _reserve(array: Column, length: int) -> None:
         array.resize(length + len(array) // 16, refcheck=False)
 
 
-@compiled
+@step
 def _slot(low: np.uint64, other_low: np.uint64, highs: np.uint64, port: int, other_port: int, slots: int) -> int:
     mixed = (low ^ highs) * np.uint64(0x9E3779B97F4A7C15) + other_low
     mixed = (mixed ^ (mixed >> np.uint64(32))) * np.uint64(0xD6E8FEB86659FD93) + np.uint64(port * 65536 + other_port)
@@ -136,7 +136,7 @@ def _find_flows(
     return count
 
 
-@compiled
+@step
 def _unfinished(size: int, flags: int) -> bool:
     """Whether a segment looks cut by the sender's TCP rather than ended by its program."""
     return size >= 536 and (not flags & PSH or size >= 8192 or size % 1448 == 0 or size % 1460 == 0)

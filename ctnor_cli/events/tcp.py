@@ -7,7 +7,7 @@ import numpy as np
 from ctnor_cli.events.arrays import Column
 from ctnor_cli.events.bursts import CONTROL, OPENS, SIDE, UNFINISHED
 from ctnor_cli.events.flows import MILLISECOND, STALL_GAP, WRITE_GAP
-from ctnor_cli.jit import compiled
+from ctnor_cli.jit import compiled, step
 
 SECOND = 1000 * MILLISECOND
 REQUEST_GAP = 10 * MILLISECOND  # Quiet that parts two requests when the server has not spoken between them.
@@ -39,13 +39,13 @@ SENDER = np.dtype(
 OLD, FILLS_HOLE, CONTINUES, FRESH, RESTARTS = range(5)
 
 
-@compiled
+@step
 def _ahead(number: int, of: int) -> int:
     """How far a 32-bit sequence number lies beyond a position (RFC 9293, 3.4)."""
     return ((number - of + 0x80000000) & 0xFFFFFFFF) - 0x80000000
 
 
-@compiled
+@step
 def _classify(sender: Any, time: int, sequence: int, size: int, acknowledgment: int) -> int:
     """Place a burst among the bytes that its side has sent, and bring `sender` up to date."""
     start = sender["next"] + _ahead(sequence, sender["next"])
@@ -85,7 +85,7 @@ def _classify(sender: Any, time: int, sequence: int, size: int, acknowledgment: 
     return verdict
 
 
-@compiled
+@step
 def _connection_calls(bursts: Column, server: int, one_way: bool, state: Column, time: Column, end: Column) -> int:
     """Write the calls of one flow to `time` and `end`. Returns their number."""
     asker, answerer = state[0], state[1]

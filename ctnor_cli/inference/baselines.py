@@ -61,4 +61,4 @@ class Baseline:
         links["delay_median"] = weighted_medians(place, delays, counts, len(channels))
         links["statistic"], links["p_value"] = deviance * (hits > total * chance), bdtrc(hits - 1, total, chance)
         leak = max(total - float(links["caused"].sum()), 0)
-        return OutputFindings(output, links, stage.hypotheses(output), leak, unexplained=not stage.used.any())
+        return OutputFindings(output, links, stage.hypotheses(output), leak, unexplained=False)

@@ -82,6 +82,10 @@ def _compare_output(
     summaries = [summarise(period, channels) for period in periods]
     scatter, poisson = (sum(getattr(summary, name) for summary in summaries) for name in ("scatter", "poisson"))
     dispersion, freedom = np.maximum(scatter / np.maximum(poisson, 1e-9), 1), sum(s.blocks - 1 for s in summaries)
+    counting = sum(summary.caused**2 / np.maximum(summary.poisson, 1e-9) for summary in summaries)
+    shape_variance = periods[0].shape_variance + periods[1].shape_variance
+    delay_variance = summaries[0].log_delay_variance + summaries[1].log_delay_variance + dispersion * shape_variance[1]
+    dispersion = dispersion * (1 + shape_variance[0] / np.maximum(counting, 1e-9))
 
     records["output"], records["channel"] = output, channels
     for side, (period, summary) in enumerate(zip(periods, summaries, strict=True)):
@@ -99,7 +103,7 @@ def _compare_output(
     # Bins fitted to one period's coincidences would pass for an added call, so the pair must also be a dependency.
     own_bins = np.maximum(*(_look_up(part, "freedom", channels) for part in links)) > 1
     records["p_value"] = np.maximum(p_value, own_bins * np.minimum(2 * records["dependency_p_value"].min(axis=1), 1))
-    _test_delays(records, summaries, freedom)
+    _test_delays(records, summaries, delay_variance, freedom)
     return records[reported], tests.converged
 
 
@@ -109,12 +113,11 @@ def _look_up(links: np.ndarray, name: str, channels: Integers) -> Floats:
     return np.array([values.get(channel, 1) for channel in channels.tolist()], float)
 
 
-def _test_delays(records: np.ndarray, summaries: list[Summary], freedom: int) -> None:
+def _test_delays(records: np.ndarray, summaries: list[Summary], variance: Floats, freedom: int) -> None:
     """Compare the means of the logarithm of the delay. The p-value is NaN where a period has too few calls."""
     before, after = summaries
     records["log_delay_shift"] = after.log_delay - before.log_delay
-    variance = before.log_delay_variance + after.log_delay_variance + 1e-6
-    records["delay_statistic"] = records["log_delay_shift"] ** 2 / variance
+    records["delay_statistic"] = records["log_delay_shift"] ** 2 / (variance + 1e-6)
     fewer = np.minimum(before.caused, after.caused)
     p_value = fdtrc(1, np.clip(fewer - 1, 1, freedom), records["delay_statistic"])
     p_value = np.maximum(p_value, records["dependency_p_value"].max(axis=1))

@@ -8,13 +8,12 @@ from functools import partial
 import numpy as np
 
 from ctnor_cli.events.host import Host
-from ctnor_cli.inference.baselines import Baseline
 from ctnor_cli.inference.dispersion import dispersion
 from ctnor_cli.inference.estimates import estimate, tidied
 from ctnor_cli.inference.evidence import details
-from ctnor_cli.inference.findings import LINK, OutputFindings
+from ctnor_cli.inference.findings import LINK, OutputFindings, unexplained
 from ctnor_cli.inference.fitting import OutputFit, fit_output
-from ctnor_cli.inference.likelihood_ratio import bounds, without
+from ctnor_cli.inference.likelihood_ratio import bounds, exact_statistics
 from ctnor_cli.inference.nulls import chi_bar_squared, positive_share
 from ctnor_cli.inference.plan import Plan, make_plan
 from ctnor_cli.inference.rivals import find_rivals
@@ -44,12 +43,17 @@ def analyse_host(task: Task, host: Host) -> list[OutputFindings]:
 
 
 def rounds(task: Task, host: Host, grid: Grid) -> Iterator[tuple[Stage, list[OutputFindings]]]:
-    pending = np.flatnonzero(np.diff(host.outputs.offsets)).tolist()
+    events = np.diff(host.outputs.offsets)
+    pending = np.flatnonzero(events).tolist()
     for roles, tested in ROUNDS[task.model.inputs]:
         stage = Stage(host, task.model, grid, roles, tested, AUTOCORRELATION)
-        if task.model.method == "ctnor":
+        if not stage.tested.any():
+            found = [unexplained(output, int(events[output])) for output in pending]
+        elif task.model.method == "ctnor":
             found = [item for outputs in by_service(host, pending) for item in _analyse_service(task, stage, outputs)]
         else:
+            from ctnor_cli.inference.baselines import Baseline  # It needs SciPy, which is slow to import.
+
             found = list(map(Baseline(stage).analyse, pending))
         yield stage, found
         pending = sorted(item.output for item in found if item.unexplained)
@@ -92,10 +96,9 @@ def _analyse_output(task: Task, stage: Stage, plan: Plan, target: Target) -> Out
         links["statistic"] = bounds(fit, fit.block, len(links) + 1)[:-1]
     else:
         active = np.flatnonzero(tested & (fit.by_input(fit.solution.weights) > 0))
-        refits = {channel: without(fit, channel) for channel in fit.channels[active].tolist()}
-        links["statistic"][active] = [refit.statistic for refit in refits.values()]
+        links["statistic"][active], refits = exact_statistics(fit, active)
         converged = converged and all(refit.converged for refit in refits.values())
-        rivals = find_rivals(fit, refits)
+        rivals = find_rivals(fit, refits, links["statistic"])
     solution = fit.solution
     if (own := links["freedom"] > 1).any():
         links["dispersion"][own] = np.maximum(dispersion(fit)[own] / USUAL_SCATTER, 1)

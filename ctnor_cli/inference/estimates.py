@@ -6,12 +6,15 @@ import numpy as np
 
 from ctnor_cli.inference.fitting import OutputFit
 from ctnor_cli.inference.likelihood_ratio import bounds
+from ctnor_cli.inference.nulls import chi_bar_squared
 from ctnor_cli.model.arrays import Floats, Mask
 from ctnor_cli.model.attribution import family_sizes, weighted_medians
 from ctnor_cli.model.design import DRIFT, LEAK, RHYTHM, WAVE
 from ctnor_cli.model.solver import Solution, solve
 
-NOISE = 5.0  # the statistic below which a bin of a pair's own is taken for chance
+STRONG = 12.0  # a statistic that one of a pair's bins reaches by chance about once in 300 pairs
+HARMLESS = 0.04  # a standard error, as a share of the events in the pair's strong bins
+USUAL_BINS = 8
 
 
 @dataclass(frozen=True)
@@ -25,24 +28,27 @@ class Estimates:
     unexplained: bool  # Most events have no cause among the inputs, and keep no rhythm.
 
 
-def tidied(fit: OutputFit, convincing: Mask) -> Solution:
+def tidied(fit: OutputFit, convincing: Mask, dispersion: float = 1.0) -> Solution:
     """The solution without those of the inputs' own bins that hold only chance coincidences.
 
     Weights cannot be negative, so every needless bin adds to `caused`, and the wide ones pull the median far out.
-    `convincing` marks the inputs that keep their best bin in any case.
+    Inputs that are not `convincing` lose all their bins, and the others keep at least their best.
     """
-    design = fit.design
-    own = np.append(np.bincount(fit.block)[:-1] > 1, False)[fit.block]
+    block, weights, blocks = fit.block, fit.solution.weights, len(fit.channels) + 1
+    own = np.append(np.bincount(block)[:-1] > 1, False)[block]
     if not own.any():
         return fit.solution
-    strength = bounds(fit, np.arange(len(own)), len(own))
-    # Strong neighbours vouch for a bin: a broad delay on a busy host is weak in every one of its bins.
-    same = design.owner[1:] == design.owner[:-1]
-    nearby = np.maximum(np.append(strength[1:] * same, 0), np.append(0, strength[:-1] * same))
-    best = np.zeros(len(fit.channels) + 1)
-    np.maximum.at(best, fit.block, strength)
-    keep = (strength > NOISE) | (nearby > 4 * NOISE) | (strength >= 0.25 * best[fit.block])
-    return solve(design, fit.solution.weights, ~own | (keep & np.append(convincing, True)[fit.block]))
+    strength = bounds(fit, np.arange(len(own)), len(own)) / dispersion
+    best = np.zeros(blocks)
+    np.maximum.at(best, block, strength)
+    strong = strength >= np.minimum(best[block], STRONG)
+    # A weak bin stays if its error is too small to matter, or if the weak ones are strong together, as those of a
+    # broad delay on a busy host are.
+    harmless = weights <= HARMLESS * np.sqrt(strength) * np.bincount(block, weights * strong)[block]
+    doubtful = ~(strong | harmless)
+    together = chi_bar_squared(np.bincount(block, strength * doubtful), np.minimum(np.bincount(block), USUAL_BINS))
+    keep = (~doubtful | (together < 0.001)[block]) & np.append(convincing, True)[block]
+    return solve(fit.design, weights, keep | ~own)
 
 
 def estimate(fit: OutputFit, solution: Solution) -> Estimates:

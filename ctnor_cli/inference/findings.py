@@ -37,3 +37,8 @@ class OutputFindings:
     converged: bool = True
     rivals: dict[int, Rivalry] = field(default_factory=dict)  # by input channel
     details: dict[int, Detail] = field(default_factory=dict)
+
+
+def unexplained(output: int, events: int) -> OutputFindings:
+    """The findings for an output in a round that has no input to test."""
+    return OutputFindings(output, np.empty(0, LINK), Hypotheses(), events, unexplained=True)

@@ -7,7 +7,12 @@ import numpy as np
 from ctnor_cli.inference.fitting import OutputFit
 from ctnor_cli.model.arrays import Floats, Integers
 from ctnor_cli.model.attribution import responsibilities
+from ctnor_cli.model.local_refit import local_statistics
 from ctnor_cli.model.solver import solve
+
+SMALL_WORK, LARGE_WORK = 100_000, 50_000_000  # refits times entries
+FEW_EVENTS = 0.2  # of the output's, in an input's windows
+BEYOND_DOUBT = 30.0
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,29 @@ def without(fit: OutputFit, *owners: int) -> Refit:
     restricted = solve(fit.design, fit.solution.weights, allowed)
     statistic = max(2 * (fit.solution.log_likelihood - restricted.log_likelihood), 0.0)
     return Refit(statistic, restricted.converged, restricted.weights - fit.solution.weights)
+
+
+def exact_statistics(fit: OutputFit, places: Integers) -> tuple[Floats, dict[int, Refit]]:
+    """The statistic of the inputs at these places, and by channel the refits of the whole output that were made.
+
+    On a large output, an input with few events gets a local refit, which is within about 1% of the whole one.
+    The whole one follows wherever that 1% could matter and there is time.
+    """
+    design, statistics, whole = fit.design, np.zeros(len(places)), np.ones(len(places), bool)
+    if len(places) * len(design.row) > SMALL_WORK:
+        columns = np.searchsorted(fit.block[len(fit.target.background.owner) :], places) + len(
+            fit.target.background.owner
+        )
+        few = np.diff(design.starts)[columns] < FEW_EVENTS * design.events
+        local = few & (fit.layouts.widths(fit.channels[places]) == 1)
+        if local.any():
+            ceiling = bounds(fit, fit.block, len(fit.channels) + 1)[places[local]]
+            statistics[local] = np.minimum(local_statistics(design, fit.solution, columns[local]), ceiling)
+            whole = ~local | (statistics < BEYOND_DOUBT)
+            whole = whole if np.count_nonzero(whole) * len(design.row) <= LARGE_WORK else ~local
+    refits = {channel: without(fit, channel) for channel in fit.channels[places[whole]].tolist()}
+    statistics[whole] = [refit.statistic for refit in refits.values()]
+    return statistics, refits
 
 
 def bounds(fit: OutputFit, block: Integers, blocks: int) -> Floats:

@@ -11,12 +11,13 @@ import numpy as np
 from ctnor_cli.inference.fitting import OutputFit
 from ctnor_cli.inference.likelihood_ratio import Refit, without
 from ctnor_cli.inference.nulls import chi_bar_squared
+from ctnor_cli.model.arrays import Floats
 from ctnor_cli.model.design import RHYTHM
 from ctnor_cli.units import NANOSECONDS
 
 TAKEOVER = 0.6  # of an input's events must go to one other cause, for that to be its rival
 THIN = 0.1  # an input's evidence per event, against that of it and its rival together
-SIGNIFICANT = 0.01
+SIGNIFICANT, NOTICEABLE = 0.01, 5.0  # a p-value, and the least statistic that can have it
 FOLLOWS = 0.6  # the jitter of the delay, against that of the period
 DECISIVE = 5.0  # an input with this many times its rival's statistic has won
 SURELY_NEEDED, SURELY_DISTINCT = 20.0, 3.0  # a statistic, and one per event, above which no rival is sought
@@ -29,34 +30,42 @@ class Rivalry:
     thin: bool  # its own evidence is so slight per event that a small misfit of the rival's delay could produce it
 
 
-def find_rivals(fit: OutputFit, refits: dict[int, Refit]) -> dict[int, Rivalry]:
-    """The rival of each input that has one. `refits` holds the refit without each input that has any weight."""
-    owner, weights = fit.design.owner, fit.solution.weights
-    caused = dict(zip(fit.channels.tolist(), fit.by_input(weights).tolist(), strict=True))
-    caused[RHYTHM] = float(weights[owner == RHYTHM].sum())
-    if caused[RHYTHM] >= 1:
+def find_rivals(fit: OutputFit, refits: dict[int, Refit], statistics: Floats) -> dict[int, Rivalry]:
+    """The rival of each input that has one. `refits` are by channel, and `statistics` by place in the fit."""
+    owner, weights, periodic = fit.design.owner, fit.solution.weights, RHYTHM in fit.target.background.owner
+    # The rhythm takes part as one more cause, after the inputs.
+    causes, block = (
+        np.append(fit.channels, RHYTHM),
+        np.where(owner == RHYTHM, len(fit.channels), fit.block + (owner < 0)),
+    )
+    caused, statistics = np.bincount(block, weights, len(causes) + 1), np.append(statistics, 0.0)
+    if caused[len(fit.channels)] >= 2:
         refits = {**refits, RHYTHM: without(fit, RHYTHM)}
+        statistics[-1] = refits[RHYTHM].statistic
     found: dict[int, Rivalry] = {}
-    periodic = RHYTHM in owner
     for cause, refit in refits.items():
-        distinct = refit.statistic > max(SURELY_NEEDED, SURELY_DISTINCT * caused[cause])
-        if caused[cause] < 0.4 or (distinct and not periodic):
+        own = len(causes) - 1 if cause == RHYTHM else int(np.searchsorted(fit.channels, cause))
+        distinct = refit.statistic > max(SURELY_NEEDED, SURELY_DISTINCT * caused[own])
+        if caused[own] < 0.4 or (distinct and not periodic):
             continue
-        gained = np.append(fit.by_input(refit.gained), refit.gained[owner == RHYTHM].sum())
-        if gained.max() < TAKEOVER * caused[cause]:
+        gained = np.bincount(block, refit.gained, len(causes) + 1)[:-1]
+        other = int(gained.argmax())
+        rival = int(causes[other])
+        if gained[other] < TAKEOVER * caused[own] or (distinct and RHYTHM not in (cause, rival)):
             continue
-        rival = int(np.append(fit.channels, RHYTHM)[gained.argmax()])
-        if (RHYTHM not in (cause, rival) and distinct) or (rival == RHYTHM and _follows_jitter(fit, cause)):
+        # A trifle beside a strong input is no contender, and the refit of the whole output would be wasted.
+        if (refit.statistic < NOTICEABLE and statistics[other] > 10 * SURELY_NEEDED) or (
+            rival == RHYTHM and _follows_jitter(fit, cause)
+        ):
             continue
         joint = without(fit, cause, rival).statistic
-        rival_statistic = refits[rival].statistic if rival in refits else 0.0
         # A rhythm stands without any input, so the question is always whether the input would stand without it.
-        tested, other = (rival, refit.statistic) if cause == RHYTHM else (cause, rival_statistic)
+        tested, absent = (rival, own) if cause == RHYTHM else (cause, other)
         width = np.full(2, fit.layouts[tested].width)
-        alone, p_value = chi_bar_squared(np.array([refit.statistic, joint - other]), width).tolist()
-        slight = refit.statistic / caused[cause] < THIN * joint / (caused[cause] + caused[rival])
-        thin = alone < SIGNIFICANT and (rival == RHYTHM or (slight and refit.statistic < DECISIVE * rival_statistic))
-        found[cause] = Rivalry(rival, p_value, thin)
+        alone, p_value = chi_bar_squared(np.array([refit.statistic, joint - statistics[absent]]), width).tolist()
+        slight = refit.statistic / caused[own] < THIN * joint / (caused[own] + caused[other])
+        thin = alone < SIGNIFICANT and (rival == RHYTHM or (slight and refit.statistic < DECISIVE * statistics[other]))
+        found[cause] = Rivalry(rival, p_value, bool(thin))
         found.setdefault(rival, Rivalry(cause, p_value, thin=False))
     found.pop(RHYTHM, None)
     return found

@@ -10,7 +10,7 @@ from ctnor_cli.inference.totals import Period
 from ctnor_cli.jit import compiled
 from ctnor_cli.model.arrays import Floats, Integers
 from ctnor_cli.model.attribution import weighted_medians
-from ctnor_cli.model.solver import NEWTON_COLUMNS, information
+from ctnor_cli.model.solver import NEWTON_COLUMNS, covariance, information
 
 CHI_SQUARED_95 = 3.841459
 
@@ -71,8 +71,7 @@ def _widening(fit: OutputFit) -> Floats:
     factors, active = np.ones(len(fit.design.owner)), np.flatnonzero(fit.solution.weights)
     if len(active) <= NEWTON_COLUMNS:
         matrix = information(fit.design, active, fit.solution.intensity)[1]
-        scale = np.sqrt(np.maximum(matrix.diagonal(), 1e-300))
-        factors[active] = np.linalg.inv(matrix / np.outer(scale, scale) + 1e-4 * np.eye(len(active))).diagonal()
+        factors[active] = covariance(matrix).diagonal() * matrix.diagonal()
     return np.maximum(factors, 1)
 
 

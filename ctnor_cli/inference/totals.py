@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ctnor_cli.inference.dependencies import by_service
+from ctnor_cli.inference.dispersion import Attributed
 from ctnor_cli.inference.estimates import tidied
 from ctnor_cli.inference.fitting import OutputFit, fit_output, fit_with
 from ctnor_cli.inference.plan import make_plan
@@ -18,6 +19,7 @@ from ctnor_cli.model.design import RHYTHM, WAVE, Layouts
 from ctnor_cli.model.exposure import by_cell
 from ctnor_cli.model.grid import NESTED, STATES
 from ctnor_cli.model.pairs import Inputs
+from ctnor_cli.model.solver import NEWTON_COLUMNS, covariance, information
 
 OWN_SHAPE_EVENTS = 20  # with fewer in a period, a pair takes the shape of both periods together
 POOLED_EVENTS = 5.0  # the weight of that shape beside a period's own
@@ -42,7 +44,9 @@ class TotalFitter:
         plan, target = self.prepared[output]
         others = np.setdiff1d(np.arange(len(self.stage.used)), channels)
         fit = fit_output(self.stage, plan, replace(target, barred=others.tolist()))
-        return replace(fit, solution=tidied(fit, np.ones(len(fit.channels), bool)))
+        calls = Attributed.of(fit)
+        dispersion = max(calls.scatter().sum() / max(calls.poisson().sum(), 1e-9), 1)
+        return replace(fit, solution=tidied(fit, np.ones(len(fit.channels), bool), dispersion))
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,7 @@ class Period:
     inputs: Inputs
     fit: OutputFit | None
     watched: Floats  # each input's events, less the parts of their windows that were not observed
+    shape_variance: Floats  # what a shape of its own adds to the variances of each input's count and mean log delay
 
 
 def with_single_weights(
@@ -69,27 +74,53 @@ def with_single_weights(
         exposure, whole = by_cell(inputs.exposure[channels]), np.tile(inputs.exposure[channels].sum(axis=1), STATES)
         stateless = _ratio(np.tile(by_bin, STATES) * exposure, whole) * (np.arange(cells) < NESTED * inputs.grid.bins)
         mass = POOLED_EVENTS * ((1 - STATELESS) * pooled + STATELESS * stateless)
-        mass = _normalised(mass + mine * (mine.sum(axis=1, keepdims=True) >= OWN_SHAPE_EVENTS))
+        keeps_its_own = mine.sum(axis=1) >= OWN_SHAPE_EVENTS
+        mass, variance = _normalised(mass + mine * keeps_its_own[:, None]), np.zeros((2, len(channels)))
         watched = (mass * whole / np.tile(inputs.grid.widths, STATES)).sum(axis=1)
         if fit is not None:
+            variance[:, np.searchsorted(channels, fit.channels)] = _shape_variance(fit)
             density, chosen = _ratio(mass, exposure), np.full(len(inputs.counts), -1)
             chosen[channels] = np.arange(len(channels))
             table = np.where(density > 0, 0, -1), density, np.ones(len(channels), np.int64)
             fit = fit_with(fit.stage, fit.target, fit.pairs, Layouts(table, chosen))
-        periods.append(Period(inputs, fit, watched))
+        periods.append(Period(inputs, fit, watched, variance * keeps_its_own))
     return periods
 
 
 def _expected_counts(fit: OutputFit, channels: Integers) -> Floats:
-    """The events that the fit expects of each of `channels` in each cell."""
+    """The events that the fit expects of each of `channels` in each cell, discounted by how unsure they are."""
     counts = np.zeros((len(channels), fit.stage.grid.cells))
     column, density = (part[fit.layouts.chosen[fit.channels]] for part in fit.layouts.table[:2])
     exposure = density * by_cell(fit.stage.inputs.exposure[fit.channels]) * (column >= 0)
     first = len(fit.target.background.owner) + np.searchsorted(fit.columns.design.owner, fit.channels)
     column = np.maximum(column, 0) + first[:, None]
     totals = np.bincount(column.ravel(), exposure.ravel(), len(fit.design.owner))
-    counts[np.searchsorted(channels, fit.channels)] = _ratio(exposure, totals[column]) * fit.solution.weights[column]
+    certainty = _ratio(Attributed.of(fit).poisson(), fit.by_input(fit.solution.weights))[:, None]
+    expected = _ratio(exposure, totals[column]) * fit.solution.weights[column]
+    counts[np.searchsorted(channels, fit.channels)] = expected * certainty
     return counts
+
+
+def _shape_variance(fit: OutputFit) -> Floats:
+    """The variances, beyond those of plain counting, from not knowing how an input's events divide among its bins."""
+    weights, result = fit.solution.weights, np.zeros((2, len(fit.channels)))
+    active = np.flatnonzero(weights)
+    several = np.flatnonzero(fit.by_input(weights > 0) > 1)
+    if not len(several) or len(active) > NEWTON_COLUMNS:
+        return result
+    matrix = information(fit.design, active, fit.solution.intensity)[1]
+    inverse, calls = covariance(matrix), Attributed.of(fit)
+    column = fit.columns.column[fit.attributed(fit.solution)[0]] + len(fit.target.background.owner)
+    log_delay = (np.bincount(column, calls.share * calls.log_delay, len(weights)) / np.maximum(weights, 1e-300))[active]
+    for place in several:
+        mine = np.flatnonzero(fit.block[active] == place)
+        counts, part = weights[active[mine]], inverse[np.ix_(mine, mine)]
+        shares = counts / counts.sum()
+        slope = (log_delay[mine] - shares @ log_delay[mine]) / counts.sum()
+        # With the shape fixed, the information along it is all that counts.
+        fixed = 1 / (shares @ covariance(part) @ shares)
+        result[:, place] = part.sum() - fixed, slope @ part @ slope - slope**2 @ counts
+    return np.maximum(result, 0)
 
 
 def _ratio(above: Floats, below: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 import math
 
-from ctnor_cli.jit import compiled
+from ctnor_cli.jit import compiled, step
 from ctnor_cli.model.arrays import Compact, Floats, Indices, Integers, Mask
 
 Matrix = tuple[Integers, Indices, Compact]
@@ -27,8 +27,8 @@ def log_likelihood(matrix: Matrix, weights: Floats, intensity: Floats) -> float:
     return total
 
 
-@compiled
-def _step(matrix: Matrix, column: int, weights: Floats, intensity: Floats) -> float:
+@step
+def _improve(matrix: Matrix, column: int, weights: Floats, intensity: Floats) -> float:
     """Move one weight towards its best value without passing it, and return about what that gained."""
     starts, row, value = matrix
     total, curvature, largest = 0.0, 0.0, 0.0
@@ -65,7 +65,7 @@ def ascend(matrix: Matrix, allowed: Mask, weights: Floats, intensity: Floats) ->
         gain = 0.0
         for column in range(len(weights) - 1, -1, -1):
             if allowed[column] and (everything or weights[column] > 0):
-                gain += _step(matrix, column, weights, intensity)
+                gain += _improve(matrix, column, weights, intensity)
         converged = everything and gain < TOLERANCE
         if converged:
             break

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ctnor_cli.jit import compiled
+from ctnor_cli.jit import compiled, step
 from ctnor_cli.model.arrays import Compact, Floats, Indices, Times
 from ctnor_cli.model.grid import ANSWERED, NESTED, OPEN
 
@@ -11,7 +11,7 @@ Outputs = tuple[Times, Times, Floats]  # time, end, the density of each one's du
 Columns = tuple[Indices, Indices, Indices, Compact, Compact]  # row, channel, cell, value, delay
 
 
-@compiled
+@step
 def _count_up_to(values: Times, limit: int, low: int, high: int) -> int:
     """How many of the sorted `values` are at most `limit`, given that the answer is in `low..high`."""
     while low < high:
@@ -23,7 +23,7 @@ def _count_up_to(values: Times, limit: int, low: int, high: int) -> int:
     return low
 
 
-@compiled
+@step
 def _update_open(stream: Stream, waiting: Indices, count: int, first: int, last: int, now: int, window: int) -> int:
     """Add events `first:last` to the `count` in `waiting`, and keep those that are unanswered at `now`."""
     time, end, _ = stream
@@ -36,15 +36,15 @@ def _update_open(stream: Stream, waiting: Indices, count: int, first: int, last:
     return kept
 
 
-@compiled
+@step
 def _nested_state(gap: int, gaps: Times) -> int:
-    for step in range(len(gaps) - 1):
-        if gaps[step] <= gap < gaps[step + 1]:
-            return step
+    for nesting in range(len(gaps) - 1):
+        if gaps[nesting] <= gap < gaps[nesting + 1]:
+            return nesting
     return -1
 
 
-@compiled
+@step
 def _put(out: Columns, size: int, row: int, channel: int, cell: int, value: float, delay: float) -> int:
     if size < len(out[0]):
         out[0][size], out[1][size], out[2][size], out[3][size], out[4][size] = row, channel, cell, value, delay * 1e-9
@@ -76,10 +76,10 @@ def list_pairs(
             delay = now - time[event]
             k = _count_up_to(edges, delay, zero, bins) - 1
             size = _put(out, size, row, channel[event], OPEN * bins + k, 1.0, float(delay))
-            step = _nested_state(end[event] - finish, gaps) if finish > now else -1
-            if step >= 0:
-                odds = 1 / ((gaps[step + 1] - gaps[step]) * outputs[2][row])
-                size = _put(out, size, row, channel[event], (NESTED + step) * bins + k, odds, float(delay))
+            nesting = _nested_state(end[event] - finish, gaps) if finish > now else -1
+            if nesting >= 0:
+                odds = 1 / ((gaps[nesting + 1] - gaps[nesting]) * outputs[2][row])
+                size = _put(out, size, row, channel[event], (NESTED + nesting) * bins + k, odds, float(delay))
     return size
 
 
@@ -103,11 +103,11 @@ def count_pairs(
                 k -= 1
             counts[OPEN * bins + k] += 1
             delays[OPEN * bins + k] += delay
-            step = _nested_state(end[waiting[place]] - finish, gaps) if finish > now else -1
-            if step >= 0:
-                counts[(NESTED + step) * bins + k] += 1
-                delays[(NESTED + step) * bins + k] += delay
-            top = max(top, NESTED + step + 1)
+            nesting = _nested_state(end[waiting[place]] - finish, gaps) if finish > now else -1
+            if nesting >= 0:
+                counts[(NESTED + nesting) * bins + k] += 1
+                delays[(NESTED + nesting) * bins + k] += delay
+            top = max(top, NESTED + nesting + 1)
         k, stride = 0, 1
         while last > 0 and now - time[last - 1] < reach:
             while now - time[last - 1] >= edges[k + 1]:
@@ -122,8 +122,8 @@ def count_pairs(
             last = first
         for cell in range(OPEN * bins, top * bins):
             if counts[cell] > 0:
-                step = cell // bins - NESTED
-                odds = 1 / ((gaps[step + 1] - gaps[step]) * outputs[2][row]) if step >= 0 else 1.0
+                nesting = cell // bins - NESTED
+                odds = 1 / ((gaps[nesting + 1] - gaps[nesting]) * outputs[2][row]) if nesting >= 0 else 1.0
                 size = _put(out, size, row, channel[0], cell, counts[cell] * odds, delays[cell] / counts[cell])
                 counts[cell], delays[cell] = 0, 0
     return size

@@ -61,6 +61,12 @@ def information(design: Design, columns: Integers, intensity: Floats) -> tuple[F
     return gradient, matrix
 
 
+def covariance(matrix: Floats) -> Floats:
+    """The inverse of an information matrix, kept finite where columns are all but alike."""
+    scale = np.outer(*[np.sqrt(np.maximum(matrix.diagonal(), 1e-150))] * 2)
+    return np.linalg.inv(matrix / scale + 1e-6 * np.eye(len(matrix))) / scale
+
+
 def _newton_step(design: Design, weights: Floats, intensity: Floats, value: float) -> Floats:
     """Weights with a higher likelihood than `value`, by a quadratic model of the positive ones; else the same."""
     active = np.flatnonzero(weights)

@@ -14,7 +14,6 @@ from ctnor_cli.events.load import load
 from ctnor_cli.events.trace import Trace
 from ctnor_cli.inference.dependencies import Task, analyse_host
 from ctnor_cli.inference.discoveries import Discoveries, HostLinks, discover
-from ctnor_cli.inference.placebo import placebo_links, verdict
 from ctnor_cli.model.design import RHYTHM
 from ctnor_cli.model.exposure import observed_seconds
 from ctnor_cli.parallel import Pool, Threads, open_pool
@@ -108,6 +107,8 @@ def _rival_text(host: Host, rival: int) -> str:
 def _placebo(
     pool: Pool, task: Task, analysed: Sequence[Host], found: Discoveries, settings: Settings
 ) -> dict[str, Any]:
+    from ctnor_cli.inference.placebo import placebo_links, verdict  # It needs SciPy, which is slow to import.
+
     result = verdict(pool.map(partial(placebo_links, task), analysed, "placebos"), found.cutoff, settings.discovery.fdr)
     summary = f"{result['share_below']['0.01']:.1%} of {result['tests']:,} time-shifted inputs have p <= 0.01"
     if result["holds"]:
