@@ -68,10 +68,12 @@ class Threads:
 
 
 @contextmanager
-def open_pool(settings: RunSettings) -> Iterator[Pool]:
-    """The pool that `settings` ask for."""
+def open_pool(settings: RunSettings, *, forks: bool = False) -> Iterator[Pool]:
+    """The pool that `settings` ask for. Local work that is mostly Python and logs nothing is quicker in `forks`."""
     if settings.scheduler is None:
-        yield Threads(settings.cores, settings.progress)
+        from ctnor_cli.forks import Forks
+
+        yield (Forks if forks else Threads)(settings.cores, settings.progress)
         return
     from ctnor_cli.cluster import open_cluster
 

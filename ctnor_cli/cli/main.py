@@ -1,5 +1,6 @@
 """The `ctnor` command: finds the subcommand, and turns every failure into one line and exit status 2."""
 
+import atexit
 import gc
 import importlib
 import logging
@@ -83,13 +84,11 @@ def run(arguments: list[str]) -> int:
 def main() -> None:
     # BLAS threads would fight --jobs for the cores, and would make sums depend on the machine.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Imports make many objects and little garbage. Collecting during them and at exit costs a fifth of a short run.
+    # Imports make many objects and little garbage. Collecting them, now and at exit, costs a fifth of a short run.
     gc.set_threshold(200_000)
     status = run(sys.argv[1:])
-    gc.freeze()
     for stream in (sys.stdout, sys.stderr):
-        try:
+        with suppress(OSError, AttributeError):
             stream.flush()
-        except (OSError, AttributeError):  # Python would try again at exit, and end with a status of its own.
-            os._exit(status)
-    sys.exit(status)
+    atexit._run_exitfuncs()
+    os._exit(status)

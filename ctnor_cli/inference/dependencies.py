@@ -2,8 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -21,7 +20,7 @@ from ctnor_cli.inference.settings import ModelSettings
 from ctnor_cli.inference.stage import ROUNDS, Stage, Target, grid_for
 from ctnor_cli.model.background import AUTOCORRELATION
 from ctnor_cli.model.grid import Grid
-from ctnor_cli.parallel import Threads
+from ctnor_cli.parallel import Pool, Threads
 
 CONVINCING = 0.05  # the p-value above which a pair's own bins are taken to hold chance alone
 USUAL_SCATTER = 2.0  # an estimate of dispersion reaches this by chance
@@ -34,7 +33,7 @@ class Task:
     model: ModelSettings
     bound: bool = False
     details: bool = False
-    threads: Threads = Threads()  # noqa: RUF009
+    pool: Pool = field(default_factory=Threads)  # for the outputs of one host
 
 
 def analyse_host(task: Task, host: Host) -> list[OutputFindings]:
@@ -50,7 +49,7 @@ def rounds(task: Task, host: Host, grid: Grid) -> Iterator[tuple[Stage, list[Out
         if not stage.tested.any():
             found = [unexplained(output, int(events[output])) for output in pending]
         elif task.model.method == "ctnor":
-            found = [item for outputs in by_service(host, pending) for item in _analyse_service(task, stage, outputs)]
+            found = _analyse_outputs(task, stage, pending)
         else:
             from ctnor_cli.inference.baselines import Baseline  # It needs SciPy, which is slow to import.
 
@@ -66,10 +65,18 @@ def by_service(host: Host, outputs: Iterable[int]) -> list[list[int]]:
     return list(groups.values())
 
 
-def _analyse_service(task: Task, stage: Stage, outputs: list[int]) -> list[OutputFindings]:
-    targets = [stage.target(output) for output in outputs]
-    plan = make_plan(stage, targets)
-    found = task.threads.map(partial(_analyse_output, task, stage, plan), targets, "outputs")
+def _analyse_outputs(task: Task, stage: Stage, outputs: list[int]) -> list[OutputFindings]:
+    services, targets = by_service(stage.host, outputs), {output: stage.target(output) for output in outputs}
+    plans: dict[int, Plan] = {}
+    for service in services:
+        plans |= dict.fromkeys(service, make_plan(stage, [targets[output] for output in service]))
+    largest_first = sorted(outputs, key=lambda output: -len(targets[output].events))
+    results = task.pool.map(lambda o: _analyse_output(task, stage, plans[o], targets[o]), largest_first, "outputs")
+    found = dict(zip(largest_first, results, strict=True))
+    return [item for service in services for item in _with_p_values([found[o] for o in service], plans[service[0]])]
+
+
+def _with_p_values(found: list[OutputFindings], plan: Plan) -> list[OutputFindings]:
     links = np.concatenate([item.links for item in found])
     links["p_value"] = chi_bar_squared(
         links["statistic"] / links["dispersion"], links["freedom"], links["extra_freedom"]
@@ -101,7 +108,8 @@ def _analyse_output(task: Task, stage: Stage, plan: Plan, target: Target) -> Out
         rivals = find_rivals(fit, refits, links["statistic"])
     solution = fit.solution
     if (own := links["freedom"] > 1).any():
-        links["dispersion"][own] = np.maximum(dispersion(fit)[own] / USUAL_SCATTER, 1)
+        if fit.by_input(solution.weights).max() > USUAL_SCATTER * 2:
+            links["dispersion"][own] = np.maximum(dispersion(fit)[own] / USUAL_SCATTER, 1)
         solution = tidied(fit, _convincing(fit, links))
     estimates = estimate(fit, solution)
     links["weight"], links["caused"], links["delay_median"] = estimates.weight, estimates.caused, estimates.delay_median

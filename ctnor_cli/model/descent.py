@@ -6,8 +6,10 @@ from ctnor_cli.jit import compiled, step
 from ctnor_cli.model.arrays import Compact, Floats, Indices, Integers, Mask
 
 Matrix = tuple[Integers, Indices, Compact]
-TOLERANCE = 1e-7  # gain in log-likelihood over a sweep, below which the fit has converged
-SWEEPS = 25
+TOLERANCE, TOLERANCE_PER_EVENT = 1e-7, 1e-9  # a fit has converged when no weight can gain this much log-likelihood
+SWEEPS = 1000
+CRAWL = 0.4  # of the last sweep's gain: ascent that slows no faster gives way to a Newton step
+NEWTON_COST = 100_000  # entries that could be swept in the time that the smallest Newton step takes
 
 
 @compiled
@@ -57,17 +59,24 @@ def _improve(matrix: Matrix, column: int, weights: Floats, intensity: Floats) ->
 
 
 @compiled
-def ascend(matrix: Matrix, allowed: Mask, weights: Floats, intensity: Floats) -> tuple[float, bool]:
-    """Improve the `allowed` weights in place. Returns the log-likelihood and whether it converged."""
+def ascend(matrix: Matrix, allowed: Mask, moving: Mask, weights: Floats, intensity: Floats) -> tuple[float, bool]:
+    """Improve the `allowed` weights in place. Returns the log-likelihood and whether it converged.
+
+    Between sweeps of all columns come sweeps of those that are still `moving`.
+    """
     log_likelihood(matrix, weights, intensity)
-    everything, converged = True, False
+    everything, converged, previous, swept = True, False, math.inf, 0
+    tolerance = TOLERANCE + TOLERANCE_PER_EVENT * len(intensity)
     for _ in range(SWEEPS):
-        gain = 0.0
+        largest = 0.0
         for column in range(len(weights) - 1, -1, -1):
-            if allowed[column] and (everything or weights[column] > 0):
-                gain += _improve(matrix, column, weights, intensity)
-        converged = everything and gain < TOLERANCE
-        if converged:
+            if allowed[column] and (everything or moving[column]):
+                gain = _improve(matrix, column, weights, intensity)
+                moving[column], largest = gain > 0.01 * tolerance, max(largest, gain)
+                swept += matrix[0][column + 1] - matrix[0][column]
+        converged = everything and largest < tolerance
+        crawling = largest > max(CRAWL * previous, tolerance)
+        if converged or (crawling and swept > NEWTON_COST + 3 * len(matrix[1])):
             break
-        everything = gain < TOLERANCE
+        everything, previous = largest < tolerance, largest
     return log_likelihood(matrix, weights, intensity), converged

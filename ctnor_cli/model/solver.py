@@ -13,9 +13,10 @@ from ctnor_cli.model.arrays import Floats, Integers, Mask
 from ctnor_cli.model.descent import Matrix, ascend, log_likelihood
 from ctnor_cli.model.design import Design
 
-ROUNDS = 60
+ROUNDS = 100
 NEWTON_COLUMNS = 1500  # above this, a dense Hessian costs more than it saves
-BLOCK = 2_000_000  # numbers in one dense block of rows
+NEWTON_WORK = 1e8  # multiplications in a Hessian that is always worth having
+BLOCK = 100_000  # numbers in one dense block of rows
 
 
 @dataclass(frozen=True)
@@ -39,11 +40,10 @@ def solve(design: Design, start: Floats | None = None, allowed: Mask | None = No
         weights[0] += start.sum() - weights.sum()
     intensity = np.empty(design.events)
     for _ in range(ROUNDS):
-        value, converged = ascend(design.matrix, allowed, weights, intensity)
+        value, converged = ascend(design.matrix, allowed, np.empty_like(allowed), weights, intensity)
         if converged:
             break
-        if np.count_nonzero(weights) <= NEWTON_COLUMNS:
-            weights = _newton_step(design, weights, intensity, value)
+        weights = _newton_step(design, weights, intensity, value)
     else:
         value = log_likelihood(design.matrix, weights, intensity)
     return Solution(weights, intensity, value, converged)
@@ -52,7 +52,7 @@ def solve(design: Design, start: Floats | None = None, allowed: Mask | None = No
 def information(design: Design, columns: Integers, intensity: Floats) -> tuple[Floats, Floats]:
     """The gradient of the log-likelihood in `columns`, and the observed information among them."""
     gradient, matrix = np.full(len(columns), -1.0), np.zeros((len(columns), len(columns)))
-    cursor, step = design.starts[columns], max(BLOCK // max(len(columns), 1), 1)
+    cursor, step = design.starts[columns], max(BLOCK // max(len(columns), 1), 256)
     for first in range(0, design.events, step):
         block = np.zeros((len(columns), min(step, design.events - first)))
         _fill_block(design.matrix, columns, cursor, intensity, first, block)
@@ -70,6 +70,9 @@ def covariance(matrix: Floats) -> Floats:
 def _newton_step(design: Design, weights: Floats, intensity: Floats, value: float) -> Floats:
     """Weights with a higher likelihood than `value`, by a quadratic model of the positive ones; else the same."""
     active = np.flatnonzero(weights)
+    # With very many columns, take the fullest: they are the ones that overlap.
+    most = int(max(np.sqrt(NEWTON_WORK / design.events), 20 * np.sqrt(len(design.row) / design.events)))
+    active = np.sort(active[np.argsort(-np.diff(design.starts)[active], kind="stable")[: min(most, NEWTON_COLUMNS)]])
     gradient, matrix = information(design, active, intensity)
     matrix[np.diag_indices(len(active))] *= 1 + 1e-9
     matrix[np.diag_indices(len(active))] += 1e-30

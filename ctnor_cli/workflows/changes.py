@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from ctnor_cli.errors import CtnorError
+from ctnor_cli.events.addresses import address_order
 from ctnor_cli.events.channels import hosts, why_nothing
 from ctnor_cli.events.host import Host
 from ctnor_cli.events.load import load
@@ -18,6 +19,7 @@ from ctnor_cli.parallel import Pool, open_pool
 from ctnor_cli.report.report import Report
 from ctnor_cli.stopwatch import timed
 from ctnor_cli.workflows.change_rows import change_report
+from ctnor_cli.workflows.hosts import worth_fitting
 from ctnor_cli.workflows.naming import named, read_names
 from ctnor_cli.workflows.periods import Question
 from ctnor_cli.workflows.rows import span_texts
@@ -38,7 +40,8 @@ def changepoint(question: Question, settings: Settings, *, models: bool = False)
 
 def compare(before: Trace, after: Trace, settings: Settings, *, models: bool = False) -> Report:
     # A host that dropped its only call has nothing to test afterwards, and that is the change.
-    wanted = dict.fromkeys(host.address for trace in (before, after) for host in hosts(trace, settings.channels))
+    either = [host for trace in (before, after) for host in hosts(trace, settings.channels)]
+    wanted = sorted({host.address for host in worth_fitting(either, settings.channels)}, key=address_order)
     known = [
         {host.address: host for host in hosts(trace, settings.channels, testable=False)} for trace in (before, after)
     ]
@@ -49,15 +52,15 @@ def compare(before: Trace, after: Trace, settings: Settings, *, models: bool = F
         )
         for address in wanted
     ]
-    with open_pool(settings.run) as pool, timed("fit and test"):
+    with open_pool(settings.run, forks=True) as pool, timed("fit and test"):
         found = pool.map(partial(compare_host, Task(settings.model), settings.change.fast), periods, "hosts")
     spans = {"before": span_texts(before.spans), "after": span_texts(after.spans)}
     return _report(periods, found, settings, models, spans, replace(after, names=before.names | after.names))
 
 
 def scan(trace: Trace, settings: Settings, *, models: bool = False) -> Report:
-    analysed = hosts(trace, settings.channels)
-    with open_pool(settings.run) as pool, timed("fit and test"):
+    analysed = worth_fitting(hosts(trace, settings.channels), settings.channels)
+    with open_pool(settings.run, forks=True) as pool, timed("fit and test"):
         found = pool.map(partial(scan_host, Task(settings.model), settings.change.fast), analysed, "hosts")
     spans = dict.fromkeys(("before", "after"), span_texts(trace.spans))
     return _report([(host, host) for host in analysed], found, settings, models, spans, trace)

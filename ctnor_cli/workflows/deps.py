@@ -20,6 +20,7 @@ from ctnor_cli.parallel import Pool, Threads, open_pool
 from ctnor_cli.report.report import DEPENDENCY_COLUMNS, Report, Row
 from ctnor_cli.stopwatch import timed
 from ctnor_cli.workflows import rows
+from ctnor_cli.workflows.hosts import worth_fitting
 from ctnor_cli.workflows.models import dependency_models
 from ctnor_cli.workflows.naming import named, read_names
 from ctnor_cli.workflows.settings import Settings, Source
@@ -36,13 +37,11 @@ def deps(sources: Sequence[Source], settings: Settings, *, bound: bool = False, 
 
 def dependencies(trace: Trace, settings: Settings, *, bound: bool = False, models: bool = False) -> Report:
     with timed("channels"):
-        analysed = hosts(trace, settings.channels)
+        analysed = worth_fitting(hosts(trace, settings.channels), settings.channels)
     # A single host has the cores to itself, for its outputs.
     alone = len(analysed) == 1 and not settings.run.scheduler
-    task = Task(
-        settings.model, bound, models, Threads(settings.run.cores if alone else 1, settings.run.progress and alone)
-    )
-    with open_pool(settings.run) as pool:
+    with open_pool(settings.run, forks=True) as pool:
+        task = Task(settings.model, bound, models, pool if alone else Threads())
         with timed("fit and test"):
             found = discover(pool.map(partial(analyse_host, task), analysed, "hosts"), settings.discovery)
         details: dict[str, Any] = {
