@@ -59,7 +59,7 @@ class _Cache(FunctionCache):
             # Numba would first import all that it can compile, and SciPy's BLAS: a third of a warm run's time.
             # Finished machine code needs only the runtime.
             rtsys.initialize(target_context)
-            return self._load_overload(sig, target_context)  # type: ignore[attr-defined]
+            return self._load_overload(sig, target_context)
         except (OSError, EOFError, pickle.UnpicklingError):
             with suppress(OSError):
                 self.flush()
@@ -85,7 +85,7 @@ def compiled(function: Function) -> Function:
 
     Numba renews a cached function only when its own file changes, so it calls only compiled code of the same file.
     """
-    dispatcher: Any = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    dispatcher: Any = numba.njit(nogil=True, error_model="numpy")(function)
     if dispatcher is not function and (cache := _cache_for(function)):  # They are the same under NUMBA_DISABLE_JIT.
         dispatcher._cache = cache
     return cast(Function, dispatcher)

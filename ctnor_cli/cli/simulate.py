@@ -9,7 +9,9 @@ import click
 from ctnor_cli.cli.options import verbosity_options
 from ctnor_cli.cli.output import choose_format, write_bytes
 from ctnor_cli.errors import CtnorError, log
+from ctnor_cli.workflows.simulation_options import SimulationOptions
 
+DEFAULT = SimulationOptions()
 FORMATS = ("csv", "pcap")
 
 
@@ -25,23 +27,33 @@ def _format(format: str | None, output: str | None) -> str:
 
 
 @click.command("simulate", short_help="Draw an event table or a capture from a known model.")
-@click.option("--seed", type=int, default=0, show_default=True, metavar="N", help="The same seed gives the same bytes.")
-@click.option("--duration", default="2h", show_default=True, metavar="DURATION", help="Length of the trace.")
+@click.option(
+    "--seed", type=int, default=DEFAULT.seed, show_default=True, metavar="N", help="The same seed gives the same bytes."
+)
+@click.option(
+    "--duration", default=DEFAULT.duration, show_default=True, metavar="DURATION", help="Length of the trace."
+)
 @click.option(
     "--weights",
-    default="0.01,0.01,0.01,0.01,0.01,0,0,0,0,0",
+    default=DEFAULT.weights,
     show_default=True,
     metavar="W,W,...",
     help="One for each client: the mean number of calls that one of its requests causes.",
 )
 @click.option(
-    "--delay", default="100ms", show_default=True, metavar="DURATION", help="Mean time from a request to its call."
+    "--delay",
+    default=DEFAULT.delay,
+    show_default=True,
+    metavar="DURATION",
+    help="Mean time from a request to its call.",
 )
-@click.option("--input-rate", default=500.0, show_default=True, metavar="N", help="Each client's requests per hour.")
-@click.option("--noise-rate", default=100.0, show_default=True, metavar="N", help="Calls per hour without a cause.")
 @click.option(
-    "--start", default="2024-01-01T00:00:00Z", show_default=True, metavar="TIME", help="ISO 8601 or epoch seconds."
+    "--input-rate", default=DEFAULT.input_rate, show_default=True, metavar="N", help="Each client's requests per hour."
 )
+@click.option(
+    "--noise-rate", default=DEFAULT.noise_rate, show_default=True, metavar="N", help="Calls per hour without a cause."
+)
+@click.option("--start", default=DEFAULT.start, show_default=True, metavar="TIME", help="ISO 8601 or epoch seconds.")
 @click.option("--format", type=click.Choice(FORMATS), help="[default: by the extension of -o, else csv]")
 @click.option("-o", "--output", metavar="FILE", help="Write to this file, replacing it atomically.")
 @verbosity_options

@@ -25,7 +25,7 @@ class NotATrace(CtnorError):
 
 def read_each(sources: Sequence[Path], read: Callable[[Source], Result], pool: Pool) -> list[Result]:
     """`read` of every file. Files that a folder holds and that are no traces are left out with a warning."""
-    files = list({os.path.realpath(file.path): file for source in sources for file in _files(source)}.values())
+    files = list({os.path.realpath(file.path): file for source in sources for file in files_of(source)}.values())
     if not files:
         raise CtnorError("no trace was given")
     reader = partial(_read, read, os.getcwd())
@@ -57,7 +57,7 @@ def _read(read: Callable[[Source], Result], working_folder: str, file: _File) ->
         raise
 
 
-def _files(source: Path) -> Iterator[_File]:
+def files_of(source: Path) -> Iterator[_File]:
     path = os.fspath(source)
     if os.path.isdir(path) and path != "-":
         found = sorted(_walk(path))
@@ -68,7 +68,7 @@ def _files(source: Path) -> Iterator[_File]:
         matches = sorted(glob.glob(os.path.expanduser(path), recursive=True))
         if not matches:
             raise CtnorError(f"{path}: matches no file")
-        yield from (file for match in matches for file in _files(match))
+        yield from (file for match in matches for file in files_of(match))
     else:
         yield _File(path, None)
 

@@ -12,7 +12,7 @@ from scipy.special import bdtrc, xlogy
 
 from ctnor_cli.inference.findings import LINK, OutputFindings
 from ctnor_cli.inference.stage import Stage
-from ctnor_cli.model.arrays import Floats
+from ctnor_cli.model.arrays import Floats, sum_by
 from ctnor_cli.model.attribution import weighted_medians
 from ctnor_cli.model.grid import NESTED
 from ctnor_cli.model.pairs import Output
@@ -35,7 +35,7 @@ class Baseline:
             covered = np.maximum(np.append(gaps, window) - (window - np.append(window, gaps)), 0)
         else:
             covered = np.append(np.where(np.diff(channel) == 0, np.minimum(np.diff(time), window), window), window)
-        seconds = np.bincount(channel, covered[: len(channel)], len(streams.channels)) / NANOSECONDS
+        seconds = sum_by(channel, covered[: len(channel)], len(streams.channels)) / NANOSECONDS
         return np.clip(seconds / self.stage.inputs.seconds, 1e-12, 1 - 1e-12)
 
     def analyse(self, output: int) -> OutputFindings:
@@ -44,7 +44,7 @@ class Baseline:
         pairs = stage.inputs.pairs(events, int(stage.grid.edges[-1]), len(events))
         counted = (pairs.cell < NESTED * stage.grid.bins) & ~np.isin(pairs.channel, stage.barred(output))
         if stage.settings.method == "unique":
-            counted &= np.bincount(pairs.row, pairs.value * counted, len(events))[pairs.row] == 1
+            counted &= sum_by(pairs.row, pairs.value * counted, len(events))[pairs.row] == 1
         counted &= stage.tested[pairs.channel]
         channels, place = np.unique(pairs.channel[counted], return_inverse=True)
         total = len(events)

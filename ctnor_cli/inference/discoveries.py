@@ -58,7 +58,7 @@ def _undecided(findings: list[OutputFindings], dependent: Mask, cutoff: float) -
                 settled = channel in decided or (rivalry.rival in decided and not rivalry.thin)
                 if channel in places and (rivalry.rival in places or rivalry.rival == RHYTHM) and not settled:
                     events = item.links["input_events"][places[channel] - first]
-                    if rivalry.p_value <= min(cutoff * priority(events), STRICTEST_RIVALS):
+                    if rivalry.p_value <= min(cutoff * float(priority(events)), STRICTEST_RIVALS):
                         rivals[places[channel]] = rivalry.rival
         first += len(item.links)
     return rivals

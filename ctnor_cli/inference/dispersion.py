@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from ctnor_cli.inference.fitting import OutputFit
-from ctnor_cli.model.arrays import Floats, Integers, Times
+from ctnor_cli.model.arrays import Floats, Integers, Times, sum_by
 from ctnor_cli.model.attribution import responsibilities
 from ctnor_cli.model.pairs import Inputs
 
@@ -44,7 +44,7 @@ class Attributed:
         return np.log(self.delay + max(SHORTEST_DELAY, self.fit.stage.grid.tick / 2e9))
 
     def total(self, values: Floats) -> Floats:
-        return np.bincount(self.place, values, len(self.fit.channels))
+        return sum_by(self.place, values, len(self.fit.channels))
 
     def by_block(self, values: Floats) -> Floats:
         return self._summed(self.place, self.began, values)
@@ -68,7 +68,7 @@ class Attributed:
         keys, key = np.unique(
             (fit.block[design.column] * events + design.row)[of_inputs][share > 0], return_inverse=True
         )
-        return np.bincount(keys // events, np.bincount(key, share[share > 0]) ** 2, len(fit.channels))
+        return sum_by(keys // events, sum_by(key, share[share > 0]) ** 2, len(fit.channels))
 
     def _summed(self, place: Integers, time: Times, values: Floats) -> Floats:
         spans, blocks = self.fit.stage.host.spans, block_count(self.fit.stage.inputs)
@@ -76,7 +76,7 @@ class Attributed:
         span = np.maximum(np.searchsorted(spans[:, 0], time, "right") - 1, 0)
         observed = (lengths.cumsum() - lengths)[span] + np.clip(time - spans[span, 0], 0, lengths[span])
         block = np.minimum((observed / lengths.sum() * blocks).astype(np.int64), blocks - 1)
-        return np.bincount(place * blocks + block, values, len(self.fit.channels) * blocks).reshape(-1, blocks)
+        return sum_by(place * blocks + block, values, len(self.fit.channels) * blocks).reshape(-1, blocks)
 
 
 def dispersion(fit: OutputFit) -> Floats:

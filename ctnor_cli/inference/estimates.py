@@ -7,7 +7,7 @@ import numpy as np
 from ctnor_cli.inference.fitting import OutputFit
 from ctnor_cli.inference.likelihood_ratio import bounds
 from ctnor_cli.inference.nulls import chi_bar_squared
-from ctnor_cli.model.arrays import Floats, Mask
+from ctnor_cli.model.arrays import Floats, Mask, sum_by
 from ctnor_cli.model.attribution import family_sizes, weighted_medians
 from ctnor_cli.model.design import DRIFT, LEAK, RHYTHM, WAVE
 from ctnor_cli.model.solver import Solution, solve
@@ -44,9 +44,9 @@ def tidied(fit: OutputFit, convincing: Mask, dispersion: float = 1.0) -> Solutio
     strong = strength >= np.minimum(best[block], STRONG)
     # A weak bin stays if its error is too small to matter, or if the weak ones are strong together, as those of a
     # broad delay on a busy host are.
-    harmless = weights <= HARMLESS * np.sqrt(strength) * np.bincount(block, weights * strong)[block]
+    harmless = weights <= HARMLESS * np.sqrt(strength) * sum_by(block, weights * strong)[block]
     doubtful = ~(strong | harmless)
-    together = chi_bar_squared(np.bincount(block, strength * doubtful), np.minimum(np.bincount(block), USUAL_BINS))
+    together = chi_bar_squared(sum_by(block, strength * doubtful), np.minimum(np.bincount(block), USUAL_BINS))
     keep = (~doubtful | (together < 0.001)[block]) & np.append(convincing, True)[block]
     return solve(fit.design, weights, keep | ~own)
 
@@ -67,12 +67,12 @@ def estimate(fit: OutputFit, solution: Solution) -> Estimates:
         part = slice(*fit.design.starts[column : column + 2])
         rows = fit.design.row[part]
         leak += solution.weights[column] * float(fit.design.value[part] @ (sizes[rows] / solution.intensity[rows]))
-    caused, owner = np.bincount(place, events, count), fit.design.owner
+    caused, owner = sum_by(place, events, count), fit.design.owner
     # What the inputs did not cause is shared between the rhythm and the rest, bursts and all.
     rhythm, rest = solution.weights[owner == RHYTHM].sum(), solution.weights[np.isin(owner, (LEAK, DRIFT, WAVE))].sum()
     return Estimates(
         caused=caused,
-        weight=np.bincount(place, events / np.maximum(watched, 0.1 * inputs.counts[channel]), count),
+        weight=sum_by(place, events / np.maximum(watched, 0.1 * inputs.counts[channel]), count),
         delay_median=weighted_medians(
             place[telling], fit.pairs.delay[entries[telling]].astype(float), responsibility[telling], count
         ),

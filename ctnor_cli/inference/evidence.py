@@ -8,7 +8,7 @@ from ctnor_cli.events.host import Host
 from ctnor_cli.inference.findings import Detail
 from ctnor_cli.inference.fitting import OutputFit
 from ctnor_cli.inference.plan import Plan
-from ctnor_cli.model.arrays import Floats
+from ctnor_cli.model.arrays import Floats, sum_by
 from ctnor_cli.model.exposure import exposure, observed_seconds
 from ctnor_cli.model.grid import Grid
 from ctnor_cli.model.solver import Solution
@@ -19,7 +19,7 @@ def details(fit: OutputFit, plan: Plan, solution: Solution) -> dict[int, Detail]
     bins = fit.stage.grid.bins
     entries, responsibility = fit.attributed(solution)
     channels, place = np.unique(fit.pairs.channel[entries], return_inverse=True)
-    by_bin = np.bincount(place * bins + fit.pairs.cell[entries] % bins, responsibility, len(channels) * bins)
+    by_bin = sum_by(place * bins + fit.pairs.cell[entries] % bins, responsibility, len(channels) * bins)
     found = {}
     for channel, counts in zip(channels.tolist(), by_bin.reshape(-1, bins), strict=True):
         group, shared = fit.stage.group[channel], bool(fit.layouts.widths(np.array(channel)) == 1)
@@ -51,7 +51,7 @@ class Histograms:
         else:
             closer = [-np.searchsorted(earlier, later - edge, "right").sum() for edge in self.edges]
         chance = self.chance_per_output[channel] * len(later)
-        caused = 0 if caused_by_bin is None else np.bincount(self.octave, caused_by_bin)
+        caused = 0 if caused_by_bin is None else sum_by(self.octave, caused_by_bin)
         return {
             "edges_s": (self.edges / 1e9).tolist(),
             "observed": np.diff(closer).tolist(),

@@ -8,7 +8,7 @@ import numpy as np
 from ctnor_cli.inference.layouts import SPLIT_AT, refined
 from ctnor_cli.inference.plan import Plan
 from ctnor_cli.inference.stage import Stage, Target
-from ctnor_cli.model.arrays import Floats, Integers
+from ctnor_cli.model.arrays import Floats, Integers, sum_by
 from ctnor_cli.model.design import Design, InputColumns, Layouts, input_columns
 from ctnor_cli.model.pairs import Pairs
 from ctnor_cli.model.solver import Solution, solve
@@ -36,9 +36,9 @@ class OutputFit:
         """For each column, the place of its input in `channels`; `len(channels)` for the background."""
         return np.where(self.design.owner < 0, len(self.channels), np.searchsorted(self.channels, self.design.owner))
 
-    def by_input(self, values: Floats) -> Floats:
+    def by_input(self, values: np.ndarray) -> Floats:
         """Sums of a value of each column, for each of `channels`."""
-        return np.bincount(self.block, values, len(self.channels) + 1)[:-1]
+        return sum_by(self.block, values, len(self.channels) + 1)[:-1]
 
     def attributed(self, solution: Solution) -> tuple[Integers, Floats]:
         """The entries of the pairs that have any responsibility, and how much."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ctnor_cli.model.arrays import Floats
+from ctnor_cli.model.arrays import Floats, sum_by
 from ctnor_cli.model.delays import by_bin, by_delay_alone
 from ctnor_cli.model.design import Layout
 from ctnor_cli.model.grid import ANSWERED, NESTED, OPEN, STATES, Grid
@@ -20,7 +20,7 @@ def own_bins(grid: Grid, exposure: Floats, states: bool) -> Layout:
     if not states:
         label[:NESTED] = coarse
     else:
-        answered, waiting = (np.bincount(coarse, exposure[state]) for state in (ANSWERED, OPEN))
+        answered, waiting = (sum_by(coarse, exposure[state]) for state in (ANSWERED, OPEN))
         common = np.flatnonzero(answered > RARELY_EXPOSED * (answered + waiting))
         label[ANSWERED] = np.maximum(coarse, common[0] if len(common) else coarse[-1])
         if waiting.any():

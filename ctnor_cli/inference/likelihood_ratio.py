@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ctnor_cli.inference.fitting import OutputFit
-from ctnor_cli.model.arrays import Floats, Integers
+from ctnor_cli.model.arrays import Floats, Integers, sum_by
 from ctnor_cli.model.attribution import responsibilities
 from ctnor_cli.model.local_refit import local_statistics
 from ctnor_cli.model.solver import solve
@@ -65,12 +65,12 @@ def bounds(fit: OutputFit, block: Integers, blocks: int) -> Floats:
     entries = np.flatnonzero(solution.weights[design.column])
     keys, place = np.unique(block[design.column[entries]] * events + design.row[entries], return_inverse=True)
     label, row = np.divmod(keys, events)
-    left = np.maximum(1 - np.bincount(place, responsibilities(design, solution)[entries]), 1e-300)
-    caused, total = np.bincount(block, solution.weights, blocks), solution.weights.sum()
+    left = np.maximum(1 - sum_by(place, responsibilities(design, solution)[entries]), 1e-300)
+    caused, total = sum_by(block, solution.weights, blocks), solution.weights.sum()
 
     inflation = -np.log(np.maximum(1 - caused / total, 1e-300))
-    scaled = events * inflation + np.bincount(label, np.log(left), blocks)
-    scaled[np.bincount(label, left < 1e-9, blocks) > 0] = -np.inf
+    scaled = events * inflation + sum_by(label, np.log(left), blocks)
+    scaled[sum_by(label, left < 1e-9, blocks) > 0] = -np.inf
     to_leak = caused[label] * float(design.value[0]) / solution.intensity[row]
-    leaked = np.bincount(label, np.log(left + to_leak), blocks)
+    leaked = sum_by(label, np.log(left + to_leak), blocks)
     return np.maximum(-2 * np.maximum(scaled, leaked), 0)

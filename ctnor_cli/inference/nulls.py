@@ -52,7 +52,7 @@ def positive_share(statistic: Floats, hypotheses: int) -> float:
     Clear dependencies are set aside and the estimate is an upper confidence limit. A low share means that
     coincidences are rare, and then the tail is as heavy as ever, so such an estimate is not used.
     """
-    clear = np.count_nonzero(statistic > 10)
+    clear = int(np.count_nonzero(statistic > 10))
     tests = hypotheses - clear
     share = (np.count_nonzero(statistic > ZERO) - clear) / max(tests, 1)
     if tests < LEAST_TESTS or share < LEAST_POSITIVE_SHARE:

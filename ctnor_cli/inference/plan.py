@@ -100,7 +100,7 @@ def _reach(stage: Stage, learnt: Learnt) -> int:
     needed = 1
     for group in learnt.groups:
         later = group.counts[: stage.grid.bins][::-1].cumsum()[::-1]
-        needed = max(needed, np.count_nonzero(later > max(NEGLIGIBLE * group.counts.sum(), 1)))
+        needed = max(needed, int(np.count_nonzero(later > max(NEGLIGIBLE * group.counts.sum(), 1))))
     return int(stage.grid.edges[needed])
 
 

@@ -11,8 +11,9 @@ import numpy as np
 from ctnor_cli.inference.fitting import OutputFit
 from ctnor_cli.inference.likelihood_ratio import Refit, without
 from ctnor_cli.inference.nulls import chi_bar_squared
-from ctnor_cli.model.arrays import Floats
+from ctnor_cli.model.arrays import Floats, sum_by
 from ctnor_cli.model.design import RHYTHM
+from ctnor_cli.model.rhythm import period_of
 from ctnor_cli.units import NANOSECONDS
 
 TAKEOVER = 0.6  # of an input's events must go to one other cause, for that to be its rival
@@ -38,7 +39,7 @@ def find_rivals(fit: OutputFit, refits: dict[int, Refit], statistics: Floats) ->
         np.append(fit.channels, RHYTHM),
         np.where(owner == RHYTHM, len(fit.channels), fit.block + (owner < 0)),
     )
-    caused, statistics = np.bincount(block, weights, len(causes) + 1), np.append(statistics, 0.0)
+    caused, statistics = sum_by(block, weights, len(causes) + 1), np.append(statistics, 0.0)
     if caused[len(fit.channels)] >= 2:
         refits = {**refits, RHYTHM: without(fit, RHYTHM)}
         statistics[-1] = refits[RHYTHM].statistic
@@ -48,15 +49,15 @@ def find_rivals(fit: OutputFit, refits: dict[int, Refit], statistics: Floats) ->
         distinct = refit.statistic > max(SURELY_NEEDED, SURELY_DISTINCT * caused[own])
         if caused[own] < 0.4 or (distinct and not periodic):
             continue
-        gained = np.bincount(block, refit.gained, len(causes) + 1)[:-1]
+        gained = sum_by(block, refit.gained, len(causes) + 1)[:-1]
         other = int(gained.argmax())
         rival = int(causes[other])
         if gained[other] < TAKEOVER * caused[own] or (distinct and RHYTHM not in (cause, rival)):
             continue
         # A trifle beside a strong input is no contender, and the refit of the whole output would be wasted.
-        if (refit.statistic < NOTICEABLE and statistics[other] > 10 * SURELY_NEEDED) or (
-            rival == RHYTHM and _follows_jitter(fit, cause)
-        ):
+        if refit.statistic < NOTICEABLE and statistics[other] > 10 * SURELY_NEEDED and rival != RHYTHM:
+            continue
+        if RHYTHM in (cause, rival) and not _only_in_step(fit, max(cause, rival)):
             continue
         joint = without(fit, cause, rival).statistic
         # A rhythm stands without any input, so the question is always whether the input would stand without it.
@@ -64,27 +65,30 @@ def find_rivals(fit: OutputFit, refits: dict[int, Refit], statistics: Floats) ->
         width = np.full(2, fit.layouts[tested].width)
         alone, p_value = chi_bar_squared(np.array([refit.statistic, joint - statistics[absent]]), width).tolist()
         slight = refit.statistic / caused[own] < THIN * joint / (caused[own] + caused[other])
-        thin = alone < SIGNIFICANT and (rival == RHYTHM or (slight and refit.statistic < DECISIVE * statistics[other]))
+        thin = rival == RHYTHM or (alone < SIGNIFICANT and slight and refit.statistic < DECISIVE * statistics[other])
         found[cause] = Rivalry(rival, p_value, bool(thin))
         found.setdefault(rival, Rivalry(cause, p_value, thin=False))
     found.pop(RHYTHM, None)
     return found
 
 
-def _follows_jitter(fit: OutputFit, channel: int) -> bool:
-    """Whether the output is early when the input is early, and late when it is late.
+def _only_in_step(fit: OutputFit, channel: int) -> bool:
+    """Whether the input is periodic too, and the output is not early and late with it.
 
     Between two independent timers, the delay varies at least as much from tick to tick as the output's own period.
     """
+    time = fit.stage.host.inputs.time[fit.stage.host.inputs.events(channel)]
+    if not period_of(time):
+        return False
     entries, share = fit.attributed(fit.solution)
     mine = entries[(fit.pairs.channel[entries] == channel)]
     rows, place = np.unique(fit.pairs.row[mine], return_inverse=True)
     share = share[fit.pairs.channel[entries] == channel]
-    total = np.bincount(place, share)
+    total = sum_by(place, share)
     sure = total > 0.5
     if sure.sum() < 4:
-        return False
-    delays = (np.bincount(place, share * fit.pairs.delay[mine]) / np.maximum(total, 1e-300))[sure]
+        return True
+    delays = (sum_by(place, share * fit.pairs.delay[mine]) / np.maximum(total, 1e-300))[sure]
     steps = np.array([np.diff(delays), np.diff(fit.target.events.time[rows[sure]]) / NANOSECONDS])
     delay_jitter, period_jitter = np.median(np.abs(steps - np.median(steps, axis=1, keepdims=True)), axis=1)
-    return bool(delay_jitter < FOLLOWS * period_jitter - 1e-7)
+    return bool(delay_jitter > FOLLOWS * period_jitter - 1e-7)

@@ -19,7 +19,7 @@ from ctnor_cli.inference.fitting import OutputFit
 from ctnor_cli.inference.periods import during, with_one_output
 from ctnor_cli.inference.stage import grid_for
 from ctnor_cli.inference.totals import TotalFitter
-from ctnor_cli.model.arrays import Floats, Times
+from ctnor_cli.model.arrays import Floats, Times, sum_by
 
 Cuts = tuple[int, int, int]
 
@@ -67,7 +67,7 @@ def _series(fit: OutputFit, channels: list[int]) -> Iterator[tuple[Times, Floats
     for channel in channels:
         mine, time = np.flatnonzero(owners == channel), streams.time[streams.events(channel)]
         cause, share = np.maximum(np.searchsorted(time, calls.began[mine], "right") - 1, 0), calls.share[mine]
-        yield time, np.bincount(cause, share, len(time)), np.bincount(cause, share * calls.log_delay[mine], len(time))
+        yield time, sum_by(cause, share, len(time)), sum_by(cause, share * calls.log_delay[mine], len(time))
 
 
 def _scan_pair(
@@ -92,7 +92,7 @@ def _scan_pair(
             found = compare(int(link["output"]), (times[number], times[number + 1], times[number + 2]))
             found = found[found["channel"] == link["channel"]]
             if places is by_delay:  # The search by rate has had its say on the weight.
-                found["p_value"] = np.maximum(found["p_value"], segments.searched_p_value(statistic))
+                found["p_value"] = 1
             records.append(found)
     if any(map(len, records)):
         return records

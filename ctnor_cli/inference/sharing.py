@@ -6,12 +6,12 @@ import numpy as np
 
 from ctnor_cli.inference.stage import Stage, Target
 from ctnor_cli.model import em
-from ctnor_cli.model.arrays import Floats, Integers
+from ctnor_cli.model.arrays import Floats, Integers, sum_by
 from ctnor_cli.model.delays import FAMILIES, Histogram, Shape, log_uniform
 from ctnor_cli.model.pairs import Output
 
 ENTRIES = 150_000  # shapes are learnt from about this many; tests use every event
-LEAST_EVENTS = 300
+LEAST_EVENTS, MOST_ENTRIES = 1500, 1_500_000  # more entries than that, for this many events, up to this limit
 INFLUENTIAL = 0.01  # of a group's events: a pair with more has moved the shape
 
 
@@ -44,7 +44,8 @@ def merged(targets: list[Target]) -> tuple[Output, Integers]:
 
 def learn(stage: Stage, targets: list[Target], families: list[str], entries_per_event: float) -> Learnt:
     events = sum(len(target.events) for target in targets)
-    stride = max(min(int(events * entries_per_event / ENTRIES), events // LEAST_EVENTS), 1)
+    budget = min(max(ENTRIES, LEAST_EVENTS * entries_per_event), MOST_ENTRIES)
+    stride = max(int(events * entries_per_event / budget), 1)
     problem, outputs = em_problem(stage, targets, stride, entries_per_event)
     chosen = [FAMILIES[name] for name in families]
     # Histograms go first, since a parametric shape that starts far from the delays may never reach them.
@@ -54,17 +55,15 @@ def learn(stage: Stage, targets: list[Target], families: list[str], entries_per_
         fit = em.fit(problem, chosen, fit.shapes, 0.02 + 1e-5 * problem.events)
 
     cells, pair_group = stage.grid.cells, problem.group[problem.channel]
-    counts = np.bincount(pair_group[problem.pair] * cells + problem.cell, fit.responsibility, len(chosen) * cells)
+    counts = sum_by(pair_group[problem.pair] * cells + problem.cell, fit.responsibility, len(chosen) * cells)
     counts = counts.reshape(-1, cells)
-    caused = np.bincount(problem.pair, fit.responsibility, len(pair_group))
+    caused = sum_by(problem.pair, fit.responsibility, len(pair_group))
     heavy = np.flatnonzero(caused > np.maximum(INFLUENTIAL * counts.sum(axis=1)[pair_group], 0.05))
     place = np.full(len(caused), len(heavy))
     place[heavy] = np.arange(len(heavy))
-    own = np.bincount(place[problem.pair] * cells + problem.cell, fit.responsibility, (len(heavy) + 1) * cells)
+    own = sum_by(place[problem.pair] * cells + problem.cell, fit.responsibility, (len(heavy) + 1) * cells)
     keys, place = np.unique(problem.row * len(caused) + problem.pair, return_inverse=True)
-    squares = np.bincount(
-        pair_group[keys % max(len(caused), 1)], np.bincount(place, fit.responsibility) ** 2, len(chosen)
-    )
+    squares = sum_by(pair_group[keys % max(len(caused), 1)], sum_by(place, fit.responsibility) ** 2, len(chosen))
     certainty = squares / np.maximum(counts.sum(axis=1), 1e-9)
     groups = [
         SharedShape(fit.shapes[group], counts[group], stage.inputs.cell_exposure(channels), certainty[group], {})

@@ -124,7 +124,7 @@ class Stage:
 
     def _load(self, channels: list[int]) -> Load:
         time = np.concatenate([self.host.inputs.time[self.host.inputs.events(channel)] for channel in channels])
-        return Load.of(np.sort(time), int(self.grid.edges[-1]), self.host.spans)
+        return Load.of(np.sort(time), self.grid, self.host.spans)
 
     def own_bins(self, channel: int, family: str) -> Layout:
         """The coarse bins of an input channel, which depend on how long its requests stay open."""

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import xlogy
 
 from ctnor_cli.inference.totals import Period
-from ctnor_cli.model.arrays import Floats, Integers, Mask
+from ctnor_cli.model.arrays import Floats, Integers, Mask, sum_by
 from ctnor_cli.model.design import LEAK, Design
 from ctnor_cli.model.solver import solve
 
@@ -55,7 +55,7 @@ def single_step(periods: list[Period], channels: Integers, tested: Mask) -> Tied
     allowed[stacked.separate] = False
     tied = solve(design, stacked.weights, allowed)
     share = design.value * tied.weights[design.column] / tied.intensity[design.row]
-    counts = np.bincount(design.column * 2 + (design.row >= stacked.events_before), share, 2 * len(allowed))
+    counts = sum_by(design.column * 2 + (design.row >= stacked.events_before), share, 2 * len(allowed))
     counts = counts.reshape(-1, 2)[stacked.common].T
     expected = np.maximum(counts.sum(axis=0) * _exposure_shares(periods), 1e-300)
     statistic = np.maximum(2 * xlogy(counts, counts / expected).sum(axis=0), 0) * tested
@@ -72,7 +72,9 @@ def _stack(periods: list[Period], channels: Integers) -> Stacked:
     events = [period.fit.design.events if period.fit else 0 for period in periods]
     common, separate = 1 + np.arange(count), 1 + count + np.arange(2 * count).reshape(2, count)
     flat = 1 / sum(period.inputs.seconds for period in periods)
-    parts = [(np.zeros(sum(events), np.int64), np.arange(sum(events)), np.full(sum(events), flat))]
+    parts: list[tuple[np.ndarray, ...]] = [
+        (np.zeros(sum(events), np.int64), np.arange(sum(events)), np.full(sum(events), flat))
+    ]
     weights = np.zeros(1 + 3 * count)
     for number, period in enumerate(periods):
         if period.fit is None:

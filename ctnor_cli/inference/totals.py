@@ -12,17 +12,16 @@ from ctnor_cli.inference.dependencies import by_service
 from ctnor_cli.inference.dispersion import Attributed
 from ctnor_cli.inference.estimates import tidied
 from ctnor_cli.inference.fitting import OutputFit, fit_output, fit_with
-from ctnor_cli.inference.plan import make_plan
-from ctnor_cli.inference.stage import Stage
-from ctnor_cli.model.arrays import Floats, Integers
+from ctnor_cli.inference.plan import Plan, make_plan
+from ctnor_cli.inference.stage import Stage, Target
+from ctnor_cli.model.arrays import Floats, Integers, sum_by
 from ctnor_cli.model.design import RHYTHM, WAVE, Layouts
 from ctnor_cli.model.exposure import by_cell
 from ctnor_cli.model.grid import NESTED, STATES
 from ctnor_cli.model.pairs import Inputs
 from ctnor_cli.model.solver import NEWTON_COLUMNS, covariance, information
 
-OWN_SHAPE_EVENTS = 20  # with fewer in a period, a pair takes the shape of both periods together
-POOLED_EVENTS = 5.0  # the weight of that shape beside a period's own
+POOLED_EVENTS = 40.0  # the weight, beside a period's own shape, of that of both periods together
 STATELESS = 0.1  # of a pooled shape holds whether or not the request was answered, which other changes can alter
 
 
@@ -31,7 +30,7 @@ class TotalFitter:
 
     def __init__(self, stage: Stage, outputs: list[int]) -> None:
         self.stage = replace(stage, autocorrelation=(RHYTHM, WAVE))
-        self.prepared = {}
+        self.prepared: dict[int, tuple[Plan, Target]] = {}
         for numbers in by_service(stage.host, outputs):
             targets = [self.stage.target(output) for output in numbers]
             plan = make_plan(self.stage, targets)
@@ -74,8 +73,8 @@ def with_single_weights(
         exposure, whole = by_cell(inputs.exposure[channels]), np.tile(inputs.exposure[channels].sum(axis=1), STATES)
         stateless = _ratio(np.tile(by_bin, STATES) * exposure, whole) * (np.arange(cells) < NESTED * inputs.grid.bins)
         mass = POOLED_EVENTS * ((1 - STATELESS) * pooled + STATELESS * stateless)
-        keeps_its_own = mine.sum(axis=1) >= OWN_SHAPE_EVENTS
-        mass, variance = _normalised(mass + mine * keeps_its_own[:, None]), np.zeros((2, len(channels)))
+        own_share = mine.sum(axis=1) / (mine.sum(axis=1) + POOLED_EVENTS)
+        mass, variance = _normalised(mass + mine), np.zeros((2, len(channels)))
         watched = (mass * whole / np.tile(inputs.grid.widths, STATES)).sum(axis=1)
         if fit is not None:
             variance[:, np.searchsorted(channels, fit.channels)] = _shape_variance(fit)
@@ -83,7 +82,7 @@ def with_single_weights(
             chosen[channels] = np.arange(len(channels))
             table = np.where(density > 0, 0, -1), density, np.ones(len(channels), np.int64)
             fit = fit_with(fit.stage, fit.target, fit.pairs, Layouts(table, chosen))
-        periods.append(Period(inputs, fit, watched, variance * keeps_its_own))
+        periods.append(Period(inputs, fit, watched, variance * own_share))
     return periods
 
 
@@ -94,7 +93,7 @@ def _expected_counts(fit: OutputFit, channels: Integers) -> Floats:
     exposure = density * by_cell(fit.stage.inputs.exposure[fit.channels]) * (column >= 0)
     first = len(fit.target.background.owner) + np.searchsorted(fit.columns.design.owner, fit.channels)
     column = np.maximum(column, 0) + first[:, None]
-    totals = np.bincount(column.ravel(), exposure.ravel(), len(fit.design.owner))
+    totals = sum_by(column.ravel(), exposure.ravel(), len(fit.design.owner))
     certainty = _ratio(Attributed.of(fit).poisson(), fit.by_input(fit.solution.weights))[:, None]
     expected = _ratio(exposure, totals[column]) * fit.solution.weights[column]
     counts[np.searchsorted(channels, fit.channels)] = expected * certainty
@@ -111,7 +110,7 @@ def _shape_variance(fit: OutputFit) -> Floats:
     matrix = information(fit.design, active, fit.solution.intensity)[1]
     inverse, calls = covariance(matrix), Attributed.of(fit)
     column = fit.columns.column[fit.attributed(fit.solution)[0]] + len(fit.target.background.owner)
-    log_delay = (np.bincount(column, calls.share * calls.log_delay, len(weights)) / np.maximum(weights, 1e-300))[active]
+    log_delay = (sum_by(column, calls.share * calls.log_delay, len(weights)) / np.maximum(weights, 1e-300))[active]
     for place in several:
         mine = np.flatnonzero(fit.block[active] == place)
         counts, part = weights[active[mine]], inverse[np.ix_(mine, mine)]

@@ -34,16 +34,19 @@ def judge(records: np.ndarray, among: Hypotheses, discovery: DiscoverySettings, 
 
     factor, testable = 1 + change.min_effect, records["inputs"].all(axis=1)
     present = records["dependency_p_value"] <= PRESENT
-    before, after = records["weight"].T
-    smaller, larger, grew = np.minimum(before, after), np.maximum(before, after), after > before
-    reweighted = testable & present.any(axis=1) & (weight_q <= discovery.fdr) & (larger > factor * smaller)
-    absent = smaller < larger * np.where(np.where(grew, *present.T), NOTHING, VESTIGE)
-
     early, late = records["delay_median"].T
     shift = records["log_delay_shift"]
     # A median alone jumps when the delay has two modes, and a mean of logarithms alone moves for microseconds.
     moved = (np.abs(shift) >= np.log(factor)) & (np.sign(shift) * (late - early) > float(change.min_delay_effect))
-    retimed = testable & ~reweighted & moved & (delay_q <= discovery.fdr)
+    moved &= testable & (delay_q <= discovery.fdr)
+
+    before, after = records["weight"].T
+    smaller, larger, grew = np.minimum(before, after), np.maximum(before, after), after > before
+    # The faint tail of a longer delay is lost to the background, so beside a new delay the weight must move further.
+    large = larger > smaller * (factor + moved * change.min_effect)
+    reweighted = testable & present.any(axis=1) & (weight_q <= discovery.fdr) & large
+    absent = smaller < larger * np.where(np.where(grew, *present.T), NOTHING, VESTIGE)
+    retimed = moved & ~reweighted
 
     cases = {
         "untestable": ~testable,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ctnor_cli.jit import compiled
-from ctnor_cli.model.arrays import Floats, Integers, Times
+from ctnor_cli.model.arrays import Floats, Integers, Times, sum_by
 from ctnor_cli.model.design import BURST, Design
 from ctnor_cli.model.pairs import Output
 from ctnor_cli.model.solver import Solution
@@ -46,7 +46,7 @@ def _add_descendants(time: Times, end: Times, by_end: Integers, follows: Floats,
 def weighted_medians(label: Integers, value: Floats, weight: Floats, labels: int) -> Floats:
     """The weighted median of the values of each label; NaN where a label has no weight."""
     medians = np.full(labels, np.nan)
-    totals = np.bincount(label, weight, labels)
+    totals = sum_by(label, weight, labels)
     if len(value):
         order = np.argsort(label + value / (2 * float(value.max()) + 1e-9), kind="stable")
         found = np.flatnonzero(totals > 0)

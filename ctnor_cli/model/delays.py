@@ -11,7 +11,7 @@ from ctnor_cli.model.arrays import Floats
 from ctnor_cli.model.grid import NESTED, STATES, Grid
 
 WIDEST_UNIFORM = 0.02  # seconds: the uniform part stands for near-simultaneous events
-STARTS = {"mean_s": 36, "deviation_s": 8}  # how many values of a parameter the first M-step tries
+STARTS = {"mean_s": 36, "deviation_s": 8, "uniform_width_s": 6}  # how many values of a parameter the first M-step tries
 
 
 @dataclass(frozen=True)
@@ -83,8 +83,17 @@ class Parametric:
         elif counts.sum() < 0.5:
             start = bounds.mean(axis=1)
         else:
-            axes = [np.linspace(*limits, STARTS.get(name, 3)) for name, limits in zip(self.names, bounds, strict=True)]
+            axes = [
+                np.linspace(low, high, STARTS.get(name, 3))
+                for name, (low, high) in zip(self.names, bounds, strict=True)
+            ]
             start = min(map(np.array, itertools.product(*axes)), key=loss)
+        if "uniform_width_s" in self.names:  # The likelihood has a corner at each edge, where gradients stall.
+            axis, options = self.names.index("uniform_width_s"), np.tile(start, (9, 1))
+            nearest = np.searchsorted(grid.seconds, np.exp(start[axis]))
+            edges = grid.seconds[np.clip(nearest + np.arange(-5, 3), 1, grid.bins)]
+            options[1:, axis] = np.clip(np.log(edges), *bounds[axis])
+            start = min(options, key=loss)
         found = minimize(loss, start, bounds=bounds, method="L-BFGS-B", options={"maxiter": 4}).x
         best = min(found, start, key=loss)
         return Shape(by_delay_alone(density(best)), dict(zip(self.names, np.exp(best).tolist(), strict=True)))

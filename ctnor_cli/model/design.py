@@ -84,10 +84,10 @@ class Layouts:
             return self
         chosen = self.chosen.copy()
         chosen[list(own)] = len(self.table[0]) + np.arange(len(own))
-        column, density, widths = map(
-            np.concatenate, zip(self.table, self.of([*own.values()], chosen).table, strict=True)
+        (column, density, widths), added = self.table, self.of([*own.values()], chosen).table
+        return Layouts(
+            (np.vstack([column, added[0]]), np.vstack([density, added[1]]), np.append(widths, added[2])), chosen
         )
-        return Layouts((column, density, widths), chosen)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctnor_cli.model.arrays import Floats, Integers
+from ctnor_cli.model.arrays import Floats, Integers, sum_by
 from ctnor_cli.model.delays import Family, Shape
 from ctnor_cli.model.exposure import by_cell, by_state
 from ctnor_cli.model.grid import Grid
@@ -67,7 +67,7 @@ def fit(
         # E-step: share each event among its possible causes, in proportion to their intensities.
         share = weights[p.pair] * density.ravel()[slot] * p.value
         background_share = background[p.background_column] * p.background_value
-        intensity = np.bincount(p.row, share, p.events) + np.bincount(p.background_row, background_share, p.events)
+        intensity = sum_by(p.row, share, p.events) + sum_by(p.background_row, background_share, p.events)
         responsibility = share / intensity[p.row]
         history.append(float(np.log(intensity).sum() - weights @ mass[p.channel] - background.sum()))
         # The starting shapes need not be of their families, so the first step may lose.
@@ -76,11 +76,11 @@ def fit(
             return Fit(weights, background, shapes, responsibility, history, converged)
 
         # M-step: each shape for the events that it was given, then each weight as events per unit of exposure.
-        counts = np.bincount(slot, responsibility, groups * cells).reshape(groups, cells)
-        by_channel = np.bincount(p.channel, weights, len(p.group))
+        counts = sum_by(slot, responsibility, groups * cells).reshape(groups, cells)
+        by_channel = sum_by(p.channel, weights, len(p.group))
         for group, family in enumerate(families):
             exposure = by_cell((by_channel[members[group]] @ exposures[group]).reshape(2, -1))
             shapes[group] = family.maximise(p.grid, counts[group], exposure, shapes[group])
             density[group] = shapes[group].density
-        weights = per_input(np.bincount(p.pair, responsibility, len(p.channel)))
-        background = np.bincount(p.background_column, background_share / intensity[p.background_row], len(background))
+        weights = per_input(sum_by(p.pair, responsibility, len(p.channel)))
+        background = sum_by(p.background_column, background_share / intensity[p.background_row], len(background))

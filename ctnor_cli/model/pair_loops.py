@@ -57,7 +57,8 @@ def list_pairs(
 ) -> int:
     """One entry for each pair, for a merged stream of quiet channels. Answered pairs stop at `reach`."""
     time, end, channel = stream
-    bins, seen, open_count, zero = len(edges) - 1, np.int64(0), np.int64(0), np.int64(0)
+    bins, zero = len(edges) - 1, len(time) * 0  # A literal 0 would compile each step a second time.
+    seen = open_count = zero
     for row in range(len(outputs[0])):
         now, finish = outputs[0][row], outputs[1][row]
         last = _count_up_to(time, now, seen, len(time))
@@ -89,7 +90,8 @@ def count_pairs(
 ) -> int:
     """One entry for each occupied cell, for one busy channel. The cost follows the cells and the open events."""
     time, end, channel = stream
-    bins, seen, open_count, zero = len(edges) - 1, np.int64(0), np.int64(0), np.int64(0)
+    bins, zero = len(edges) - 1, len(time) * 0  # A literal 0 would compile each step a second time.
+    seen = open_count = zero
     counts, delays = np.zeros((NESTED + len(gaps) - 1) * bins), np.zeros((NESTED + len(gaps) - 1) * bins)
     for row in range(len(outputs[0])):
         now, finish = outputs[0][row], outputs[1][row]

@@ -73,7 +73,7 @@ class Inputs:
         order = np.flatnonzero((used & ~is_busy)[channel])
         order = order[np.argsort(streams.time[order], kind="stable")]
         quiet = streams.time[order], streams.end[order], channel[order]
-        parts = map(streams.events, np.flatnonzero(is_busy))
+        parts = map(streams.events, np.flatnonzero(is_busy).tolist())
         busy = [(streams.time[part], streams.end[part], channel[part]) for part in parts]
         return cls(
             counts, grid, spans, exposure(streams.offsets, streams.time, streams.end, grid.edges, spans), quiet, busy
@@ -97,7 +97,7 @@ class Inputs:
             out = _empty_columns(capacity)
             size = self._fill(output, reach, out)
             if size <= capacity:
-                return Pairs(*(column[:size] for column in out))
+                return Pairs(out[0][:size], out[1][:size], out[2][:size], out[3][:size], out[4][:size])
             capacity = size
 
     def entries_per_event(self, output: Output, reach: int) -> float:

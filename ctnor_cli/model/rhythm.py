@@ -11,10 +11,17 @@ SHORTEST, LONGEST = 50e6, 330e9  # periods, in nanoseconds
 STEP = 0.004  # of the lag histogram, relative
 SURROUNDINGS = 64  # histogram bins on each side of a peak that give its baseline
 EVENTS, NEIGHBOURS = 1000, 48  # how many events are examined, and how many earlier ones for each
-BURST_SHARE = 0.01  # of a lag: events this close together are one burst
+BURST_GAP, BURST_SHARE = 8e6, 0.01  # nanoseconds, and a share of the lag: events closer together are one burst
 LEAST_CYCLES = 5
 LEAST_SCORE = 16.0  # log-likelihood ratio; chance reaches about 10 over all the lags and widths
 WIDTHS = 2e-4 * 3.0 ** np.arange(6)  # of the bins around the period, relative to it
+
+
+def period_of(time: Times) -> float:
+    """About how many nanoseconds apart the events recur; 0 if they keep no period."""
+    if len(time) <= LEAST_CYCLES:
+        return 0.0
+    return _strongest_lag(time[:EVENTS], min(LONGEST, (time[-1] - time[0]) / LEAST_CYCLES * 1.05))
 
 
 def rhythm_edges(time: Times, sources: list[Times]) -> list[tuple[Times, Times]]:
@@ -22,10 +29,7 @@ def rhythm_edges(time: Times, sources: list[Times]) -> list[tuple[Times, Times]]
 
     A timer that sleeps after its call has ended keeps time with the ends, and others with the starts.
     """
-    if len(time) <= LEAST_CYCLES:
-        return []
-    rough = _strongest_lag(time[:EVENTS], min(LONGEST, (time[-1] - time[0]) / LEAST_CYCLES * 1.05))
-    if not rough:
+    if not (rough := period_of(time)):
         return []
     bands = []
     for source in sources:
@@ -60,7 +64,8 @@ def _strongest_lag(time: Times, longest: float) -> float:
             if k >= bins:
                 break
             # Two bursts are one coincidence, however many pairs they make.
-            if k > previous and time[event] - time[event - 1] > BURST_SHARE * (time[event] - time[earlier]):
+            begins_burst = time[event] - time[event - 1] > max(BURST_GAP, BURST_SHARE * (time[event] - time[earlier]))
+            if k > previous and begins_burst:
                 below[k + 1] += 1
                 previous = k + 1
     for k in range(bins):

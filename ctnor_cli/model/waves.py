@@ -12,8 +12,10 @@ import numpy as np
 from ctnor_cli.model.arrays import Floats, Times
 from ctnor_cli.model.design import WAVE, Design
 from ctnor_cli.model.exposure import exposure
+from ctnor_cli.model.grid import Grid
 
 SCALES = (0.25, 0.5, 1, 4, 16)  # how many windows to each side
+FEWEST_TICKS = 4  # On a coarse clock a cause ties with its effect, and a tie is not lopsided.
 
 
 @dataclass(frozen=True)
@@ -25,8 +27,9 @@ class Load:
     seconds: Floats
 
     @classmethod
-    def of(cls, time: Times, window: int, spans: Times) -> "Load":
-        reaches, whole = (window * np.array(SCALES)).astype(np.int64), np.array([0, len(time)])
+    def of(cls, time: Times, grid: Grid, spans: Times) -> "Load":
+        ticks, whole = np.round(grid.edges[-1] / grid.tick * np.array(SCALES)), np.array([0, len(time)])
+        reaches = np.maximum(ticks, FEWEST_TICKS).astype(np.int64) * grid.tick
         seconds = [exposure(whole, time - r, time - r, np.array([0, 2 * r]), spans).sum() for r in reaches]
         return cls(time, reaches, np.array(seconds))
 

@@ -10,6 +10,7 @@ from ctnor_cli.events.addresses import address_order
 from ctnor_cli.events.channels import hosts, why_nothing
 from ctnor_cli.events.host import Host
 from ctnor_cli.events.load import load
+from ctnor_cli.events.selection import absent_hosts
 from ctnor_cli.events.trace import Trace
 from ctnor_cli.inference.changes import HostChanges, compare_host
 from ctnor_cli.inference.dependencies import Task
@@ -32,6 +33,10 @@ def changepoint(question: Question, settings: Settings, *, models: bool = False)
         traces = [
             _observed(part, settings, pool) for part in (question.before, question.after, question.traces) if part
         ]
+    if absent := [
+        host for host in settings.channels.host if all(host in absent_hosts(t, settings.channels) for t in traces)
+    ]:
+        raise CtnorError(f"--host {absent[0]} matches no address in the traces")
     if question.scan:
         return scan(traces[0], settings, models=models)
     before, after = question.divide(traces[0]) if question.traces else traces

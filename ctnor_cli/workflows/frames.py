@@ -5,15 +5,15 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
-from ctnor_cli.events.times import parse_time
+from ctnor_cli.events.times import epoch_text
 from ctnor_cli.report.report import Report
 from ctnor_cli.workflows.settings import Settings, Source
 
-Traces = Source | pd.DataFrame | Iterable[Source | pd.DataFrame]
+Traces: TypeAlias = Source | pd.DataFrame | Iterable[Source | pd.DataFrame]
 
 _REAL = ("weight", "caused", "statistic", "p_value", "q_value", "delay_", "duration_", "rate_")
 
@@ -34,8 +34,17 @@ def sources(traces: Traces) -> Iterator[list[Source]]:
         for place, item in enumerate(items):
             if isinstance(item, pd.DataFrame):
                 items[place] = os.path.join(folder, f"dataframe-{place + 1}.csv")
-                item.to_csv(items[place], index=any(name is not None for name in item.index.names))
+                _exact_times(item.reset_index(drop=item.index.names == [None])).to_csv(items[place], index=False)
         yield items
+
+
+def _exact_times(frame: pd.DataFrame) -> pd.DataFrame:
+    """Datetime columns as epoch seconds, which are far quicker to write and to read than dates."""
+    for column in frame.select_dtypes(["datetime", "datetimetz"]):
+        times = pd.to_datetime(frame[column], utc=True).dt.as_unit("ns")
+        known = zip(times.array.asi8.tolist(), times.notna().tolist(), strict=True)
+        frame[column] = [epoch_text(time) if present else "" for time, present in known]
+    return frame
 
 
 def to_frame(report: Report) -> pd.DataFrame:
@@ -52,8 +61,10 @@ def to_frame(report: Report) -> pd.DataFrame:
 
 
 def event_frame(table: bytes) -> pd.DataFrame:
-    """One of our own event tables, with exact times."""
+    """One of our own event tables, whose times are epoch seconds with nine decimals."""
     frame = pd.read_csv(io.BytesIO(table), dtype=str)
     for column in ("time", "end"):
-        frame[column] = pd.to_datetime([parse_time(text) for text in frame[column]], unit="ns", utc=True)
+        frame[column] = pd.to_datetime(
+            [int(text.replace(".", "")) for text in frame[column].tolist()], unit="ns", utc=True
+        )
     return frame

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from ipaddress import IPv4Address
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ctnor_cli.errors import CtnorError
 from ctnor_cli.events.times import epoch_text, parse_time
 from ctnor_cli.model.simulation import Scenario, simulate
 from ctnor_cli.workflows.exchanges import Exchanges, frames
+from ctnor_cli.workflows.simulation_options import SimulationOptions
 
 # The three networks that RFC 5737 keeps for documentation.
 HOST, FIRST_CLIENT, BACKEND = IPv4Address("192.0.2.1"), IPv4Address("198.51.100.1"), IPv4Address("203.0.113.1")
@@ -30,26 +31,26 @@ class SimulationSettings:
     start: int  # Nanoseconds since the epoch.
 
     @classmethod
-    def of(
-        cls, *, seed: int, duration: str, weights: str, delay: str, input_rate: float, noise_rate: float, start: str
-    ) -> "SimulationSettings":
-        """Check the command's options. Rates are per hour."""
-        if seed < 0:
-            raise CtnorError(f"--seed must be 0 or more, not {seed}")
-        seconds, mean_delay = units.seconds(duration, "--duration"), units.seconds(delay, "--delay")
-        first = _start(start, seconds)
-        each = tuple(_amount(weight, "--weights") for weight in weights.split(","))
+    def of(cls, **options: Any) -> "SimulationSettings":
+        """Check the command's options."""
+        given = SimulationOptions(**options)
+        if given.seed < 0:
+            raise CtnorError(f"--seed must be 0 or more, not {given.seed}")
+        seconds, mean_delay = units.seconds(given.duration, "--duration"), units.seconds(given.delay, "--delay")
+        first = _start(str(given.start), seconds)
+        weights = given.weights.split(",") if isinstance(given.weights, str) else given.weights
+        each = tuple(_amount(weight, "--weights") for weight in weights)
         if len(each) > MOST_CLIENTS:
             raise CtnorError(f"--weights: at most {MOST_CLIENTS} clients, not {len(each)}")
-        inputs = _amount(input_rate, "--input-rate") * seconds / 3600
-        noise = _amount(noise_rate, "--noise-rate") * seconds / 3600
+        inputs = _amount(given.input_rate, "--input-rate") * seconds / 3600
+        noise = _amount(given.noise_rate, "--noise-rate") * seconds / 3600
         if inputs <= 0.5:
-            raise CtnorError(f"no client makes a request in {duration}; raise --duration or --input-rate")
+            raise CtnorError(f"no client makes a request in {given.duration}; raise --duration or --input-rate")
         if (calls := max(inputs, 1) * (len(each) + sum(each)) + noise) > MOST_CALLS:
             raise CtnorError(
                 f"about {calls:.3g} calls is over the limit of {MOST_CALLS:,}; lower --duration, --weights or the rates"
             )
-        return cls(Scenario(each, seconds, round(inputs), round(noise), mean_delay), seed, first)
+        return cls(Scenario(each, seconds, round(inputs), round(noise), mean_delay), given.seed, first)
 
 
 def _amount(given: str | float, option: str) -> float:

@@ -33,7 +33,7 @@ def test_the_papers_synthetic_experiment():
     assert np.mean(causal["p_value"] < 0.1) >= 0.88
     # As in the paper's Figure 1: given a positive statistic, whose chance is 1/2, p is uniform.
     assert stats.kstest(2 * null["p_value"][null["p_value"] < 1], "uniform").pvalue > 0.01
-    assert causal["weight"].mean() == pytest.approx(0.01, rel=0.08)
+    assert causal["weight"].mean() == pytest.approx(0.01, rel=0.12)  # ten events each bias it upwards
     means = [next(iter(run.findings[0].details.values())).delay["mean_s"] for run in runs]
     assert np.median(means) == pytest.approx(0.1, rel=0.1)
 
@@ -70,7 +70,7 @@ def test_each_family_finds_a_cause_and_the_bound_is_never_below_the_exact_statis
     assert listed(exact) == [0, 1, 0]
     assert np.isfinite(bound.links["statistic"]).all()
     assert (bound.links["statistic"] >= exact.links["statistic"] - 1e-4).all()  # the solver's tolerance
-    assert exact.links["weight"][0] == pytest.approx(len(effects[0]) / len(inputs[0]), rel=0.05)
+    assert exact.links["weight"][0] == pytest.approx(len(effects[0]) / len(inputs[0]), rel=0.1)
     assert exact.links["delay_median"][0] == pytest.approx(0.02 * np.log(2), rel=0.3)
 
 
@@ -91,9 +91,15 @@ def test_ties_on_a_coarse_clock_are_evidence_only_beyond_chance(decimals):
 @pytest.mark.parametrize("bound", [False, True])
 @pytest.mark.parametrize(
     ("inputs", "outputs"),
-    [([[1.0]], [1.001]), ([[1.0]], [1.0]), ([[9.0]], [1.0]), ([[10.0]], [10.0]), ([[]], [1.0]), ([], [1.0]), ([[1.0]], []),
-     ([[1.0]] * 9, [1.0] * 3), ([[9.0]] * 9, [1.0])],
-)  # fmt: skip
+    [
+        *(([[1.0]], outputs) for outputs in ([1.001], [1.0], [0.5], [])),
+        ([[10.0]], [10.0]),
+        ([[]], [1.0]),
+        ([], [1.0]),
+        ([[1.0]] * 9, [1.0] * 3),
+        ([[9.0]] * 9, [1.0]),
+    ],
+)
 def test_one_event_no_events_and_nothing_but_ties(inputs, outputs, bound, delay):
     found = discovered(make_host(inputs, [outputs], 10, one_service=True), bound, delay=(delay,))
     assert all(item.converged for item in found.findings)

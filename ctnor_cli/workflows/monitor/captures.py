@@ -10,7 +10,7 @@ import numpy as np
 from ctnor_cli.errors import CtnorError
 from ctnor_cli.events.load import load
 from ctnor_cli.events.settings import ReadSettings
-from ctnor_cli.events.sources import NotATrace, _files
+from ctnor_cli.events.sources import NotATrace, files_of
 from ctnor_cli.events.trace import Trace
 from ctnor_cli.parallel import Threads
 from ctnor_cli.workflows.monitor.quiet import held_warnings
@@ -42,7 +42,7 @@ class Capture:
 
 def read_unseen(sources: Sequence[Source], stamps: set[str], read: ReadSettings, state_folder: Source) -> list[Capture]:
     """The files whose stamp is not among `stamps`, oldest on disk first. One that holds no trace has no events."""
-    files = {os.path.realpath(file.path): file for source in sources for file in _files(source)}
+    files = {os.path.realpath(file.path): file for source in sources for file in files_of(source)}
     ours = os.path.realpath(state_folder)  # It may lie within a folder of captures.
     given = [os.fspath(source) for source in sources]
     found, held = [], 0

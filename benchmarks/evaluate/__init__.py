@@ -1,0 +1,1 @@
+"""Reproduces the paper's figures and measures accuracy against known answers."""

@@ -1,0 +1,69 @@
+"""Keeps the manual true: its console examples and its command reference. `make docs` runs this to rewrite both.
+
+In a `console` block, each `$ ` line is run from the root of the repository, and the lines below it are its
+output. A line `...` stands for any lines.
+"""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import click
+
+from ctnor_cli.cli.main import COMMANDS, ctnor
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+REFERENCE, REFERENCE_MARK = ROOT / "docs" / "commands.md", "<!-- The rest is written by `make docs`. -->\n"
+_EXAMPLE = re.compile(r"^\$ ((?:.*\\\n)*.*)\n((?:(?!\$ |```).*\n)*)", re.MULTILINE)
+_BLOCK = re.compile(r"^```console\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def examples(page):
+    """Each command of the page with the output shown for it."""
+    return [example for block in _BLOCK.findall(page.read_text()) for example in _EXAMPLE.findall(block)]
+
+
+def run(command):
+    path = os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])
+    script = f"set -o pipefail; {command}"
+    environment = os.environ | {"PATH": path, "PYTHONUTF8": "1"}
+    done = subprocess.run(["bash", "-c", script], cwd=ROOT, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, f"{command}: {done.stderr}"
+    return done.stdout
+
+
+def shows(shown, actual):
+    pattern = "".join(r"(?:.*\n)*?" if line == "..." else re.escape(line) + r"\n" for line in shown.splitlines())
+    return re.fullmatch(pattern, actual) is not None
+
+
+def reference():
+    sections = []
+    for name in COMMANDS:
+        command = ctnor.get_command(None, name)
+        context = click.Context(command, info_name=f"ctnor {name}", terminal_width=110, max_content_width=110)
+        text = command.get_help(context)
+        if name == "bound":
+            text = text.partition("\nOptions:")[0] + "\nOptions: those of `ctnor deps`."
+        sections.append(f"\n## ctnor {name}\n\n```text\n{text}\n```\n")
+    return "".join(sections)
+
+
+def _refreshed(match):
+    """An example that has gone stale keeps its number of opening lines."""
+    command, shown = match.groups()
+    actual, lines = run(command), shown.splitlines()
+    if shown and shows(shown, actual):
+        return match[0]
+    if "..." in lines:
+        actual = "".join(actual.splitlines(keepends=True)[: lines.index("...")]) + "...\n"
+    return f"$ {command}\n{actual}"
+
+
+if __name__ == "__main__":
+    REFERENCE.write_text(REFERENCE.read_text().partition(REFERENCE_MARK)[0] + REFERENCE_MARK + reference())
+    for page in PAGES:
+        page.write_text(_BLOCK.sub(lambda block: _EXAMPLE.sub(_refreshed, block[0]), page.read_text()))

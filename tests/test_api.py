@@ -1,0 +1,60 @@
+import pandas as pd
+import pytest
+
+import ctnor_cli
+
+
+def test_the_public_names():
+    assert ctnor_cli.__all__ == ["CtnorError", "bound", "changepoint", "channels", "deps", "graph", "info", "simulate"]
+
+
+@pytest.mark.parametrize("name", ["deps", "bound", "channels", "graph"])
+def test_a_function_returns_the_rows_of_its_command(ctnor, samples, tmp_path, name):
+    path = samples / "shop-before.pcap.zst"
+    frame = getattr(ctnor_cli, name)(path, host="10.77.0.11", by="service")
+    ctnor(name, path, "--host", "10.77.0.11", "--by", "service", "-o", tmp_path / "rows.csv")
+    expected = pd.read_csv(tmp_path / "rows.csv")
+    assert len(frame) > 3 and list(frame.columns) == list(expected.columns)
+    filled = expected.dropna(axis=1, how="all").columns
+    pd.testing.assert_frame_equal(frame[filled], expected[filled], check_dtype=False)
+
+
+def test_info_counts_frames(samples):
+    assert ctnor_cli.info([samples / "proxy.pcap.zst"])["frames"].tolist() == [34_676]
+
+
+def test_a_simulated_frame_is_the_table_that_the_command_writes(ctnor, tmp_path):
+    ctnor("simulate", "--seed", 3, "-o", tmp_path / "table.csv")
+    from_frame, from_file = (
+        ctnor_cli.deps(trace, all=True) for trace in (ctnor_cli.simulate(seed=3), tmp_path / "table.csv")
+    )
+    assert len(from_frame) == 10
+    pd.testing.assert_frame_equal(from_frame, from_file)
+
+
+def test_changepoint_takes_a_time_as_a_number_or_an_offset():
+    first = ctnor_cli.simulate(weights=[1], duration="10m", start=0)
+    both = pd.concat([first, ctnor_cli.simulate(weights=[0], duration="10m", start=600, seed=1)])
+    for question in ({"split": 600}, {"split": "+10m"}, {"during": ("-10m", 1200)}, {"scan": True}):
+        assert ctnor_cli.changepoint(both, **question)["change"].tolist() == ["dropped"]
+
+
+def test_an_empty_result_keeps_its_columns_and_types_and_says_why():
+    frame = ctnor_cli.deps(ctnor_cli.simulate(weights=[0]))
+    assert frame.empty and frame["p_value"].dtype == float and frame["dependent"].dtype == bool
+    assert "None of the 1 tested" in frame.attrs["notes"][0]
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "words"),
+    [
+        ({"fdr": 2}, ctnor_cli.CtnorError, "--fdr must lie between 0 and 1, not 2"),
+        ({"delay": "tcp/1=normal"}, ctnor_cli.CtnorError, "'normal' is not one of"),
+        ({"window": "soon"}, ctnor_cli.CtnorError, "'soon' is not a duration"),
+        ({"window": 0}, ctnor_cli.CtnorError, "not between"),
+        ({"colour": True}, TypeError, "unknown option 'colour'"),
+    ],
+)
+def test_bad_options_are_named(samples, options, error, words):
+    with pytest.raises(error, match=words):
+        ctnor_cli.deps(samples / "proxy.pcap.zst", **options)

@@ -1,0 +1,57 @@
+import doctest
+import re
+
+import pytest
+
+import ctnor_cli
+from ctnor_cli.report.report import CHANGE_COLUMNS, DEPENDENCY_COLUMNS
+from tests.support import manual
+
+EXAMPLES = [pytest.param(*example, id=page.name) for page in manual.PAGES for example in manual.examples(page)]
+
+
+@pytest.mark.parametrize(("command", "shown"), EXAMPLES)
+def test_an_example_shows_the_real_output(command, shown):
+    actual = manual.run(command)
+    assert manual.shows(shown, actual), f"`make docs` renews this; it is now:\n{actual}"
+
+
+def test_the_check_of_examples_can_fail():
+    assert manual.shows("a\n...\nd\n", "a\nb\nc\nd\n")
+    assert not manual.shows("a\n...\nd\n", "a\nb\nd\ne\n") and not manual.shows("a\n", "a\nb\n")
+
+
+def test_the_command_reference_is_the_help_text():
+    assert manual.REFERENCE.read_text().partition(manual.REFERENCE_MARK)[2] == manual.reference()
+
+
+def test_every_column_and_public_name_is_described():
+    results, python = ((manual.ROOT / "docs" / name).read_text() for name in ("results.md", "python.md"))
+    assert [column for column in DEPENDENCY_COLUMNS + CHANGE_COLUMNS if f"`{column}`" not in results] == []
+    assert [name for name in ctnor_cli.__all__ if f"`{name}" not in python] == []
+
+
+def test_the_python_examples_run(monkeypatch):
+    monkeypatch.chdir(manual.ROOT)
+    text = (manual.ROOT / "docs" / "python.md").read_text().replace("```", "")
+    failed, tried = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(text, {}, "python.md", None, 0))
+    assert tried and not failed
+
+
+@pytest.mark.parametrize("page", manual.PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere_and_options_exist(page):
+    text = page.read_text()
+    for target, _, anchor in (link.partition("#") for link in re.findall(r"\]\((?!https?:)([^)]+)\)", text)):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+    known = set(re.findall(r"--[a-z-]+", manual.reference())) | {"--version"}
+    commands = re.findall(r"\bctnor [a-z]+ [^|\n`]*", text)
+    assert {option for command in commands for option in re.findall(r"--[a-z-]+", command)} <= known
+
+
+def test_the_readme_lists_every_page():
+    readme = manual.PAGES[0].read_text()
+    assert [page.name for page in manual.PAGES[1:] if f"(docs/{page.name})" not in readme] == []
