@@ -11,11 +11,11 @@ from ctnor_cli.inference.dispersion import dispersion
 from ctnor_cli.inference.estimates import estimate, tidied
 from ctnor_cli.inference.evidence import details
 from ctnor_cli.inference.findings import LINK, OutputFindings, unexplained
-from ctnor_cli.inference.fitting import OutputFit, fit_output
-from ctnor_cli.inference.likelihood_ratio import bounds, exact_statistics
+from ctnor_cli.inference.fitting import OutputFit, fit_output, with_finer_bins
+from ctnor_cli.inference.likelihood_ratio import Refit, bounds, exact_statistics
 from ctnor_cli.inference.nulls import chi_bar_squared, positive_share
 from ctnor_cli.inference.plan import Plan, make_plan
-from ctnor_cli.inference.rivals import find_rivals
+from ctnor_cli.inference.rivals import contenders, find_rivals
 from ctnor_cli.inference.settings import ModelSettings
 from ctnor_cli.inference.stage import ROUNDS, Stage, Target, grid_for
 from ctnor_cli.model.background import AUTOCORRELATION
@@ -92,20 +92,19 @@ def _with_p_values(found: list[OutputFindings], plan: Plan) -> list[OutputFindin
 
 
 def _analyse_output(task: Task, stage: Stage, plan: Plan, target: Target) -> OutputFindings:
-    fit = fit_output(stage, plan, target)
-    links, tested = np.zeros(len(fit.channels), LINK), stage.tested[fit.channels]
+    fit, refits = fit_output(stage, plan, target), dict[int, Refit]()
+    if task.bound:
+        statistics = bounds(fit, fit.block, len(fit.channels) + 1)[:-1]
+    else:
+        statistics, refits = exact_statistics(fit)
+        # An input must not beat its rival merely because it came first and got the finer bins.
+        if (fairer := with_finer_bins(fit, contenders(fit, refits))) is not fit:
+            fit, (statistics, refits) = fairer, exact_statistics(fairer)
+    links = np.zeros(len(fit.channels), LINK)
     links["output"], links["channel"], links["freedom"] = target.number, fit.channels, fit.layouts.widths(fit.channels)
-    links["input_events"], links["dispersion"] = stage.inputs.counts[fit.channels], 1
+    links["input_events"], links["statistic"], links["dispersion"] = stage.inputs.counts[fit.channels], statistics, 1
     for channel, freedom in plan.extra_freedom.get(target.number, {}).items():
         links["extra_freedom"][fit.channels == channel] = freedom
-    converged, rivals = fit.solution.converged and (plan.learnt is None or plan.learnt.converged), {}
-    if task.bound:
-        links["statistic"] = bounds(fit, fit.block, len(links) + 1)[:-1]
-    else:
-        active = np.flatnonzero(tested & (fit.by_input(fit.solution.weights) > 0))
-        links["statistic"][active], refits = exact_statistics(fit, active)
-        converged = converged and all(refit.converged for refit in refits.values())
-        rivals = find_rivals(fit, refits, links["statistic"])
     solution = fit.solution
     if (own := links["freedom"] > 1).any():
         if fit.by_input(solution.weights).max() > USUAL_SCATTER * 2:
@@ -115,12 +114,12 @@ def _analyse_output(task: Task, stage: Stage, plan: Plan, target: Target) -> Out
     links["weight"], links["caused"], links["delay_median"] = estimates.weight, estimates.caused, estimates.delay_median
     return OutputFindings(
         output=target.number,
-        links=links[tested],
+        links=links[stage.tested[fit.channels]],
         hypotheses=stage.hypotheses(target.number),
         leak=estimates.leak,
         unexplained=estimates.unexplained,
-        converged=converged,
-        rivals=rivals,
+        converged=all(part.converged for part in (fit.solution, plan.learnt, *refits.values()) if part),
+        rivals=find_rivals(fit, refits, statistics) if refits else {},
         details=details(fit, plan, solution) if task.details else {},
     )
 

@@ -15,6 +15,7 @@ from ctnor_cli.model.solver import Solution, solve
 STRONG = 12.0  # a statistic that one of a pair's bins reaches by chance about once in 300 pairs
 HARMLESS = 0.04  # a standard error, as a share of the events in the pair's strong bins
 USUAL_BINS = 8
+FAINT, TAIL_BINS = 0.5, 3  # the least statistic of a bin in a tail, and the most bins
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,11 @@ def tidied(fit: OutputFit, convincing: Mask, dispersion: float = 1.0) -> Solutio
     # A weak bin stays if its error is too small to matter, or if the weak ones are strong together, as those of a
     # broad delay on a busy host are.
     harmless = weights <= HARMLESS * np.sqrt(strength) * sum_by(block, weights * strong)[block]
-    doubtful = ~(strong | harmless)
+    # So does the tail that runs on from a strong bin, for as long as it shows at all.
+    joined, tail = np.append(False, block[1:] == block[:-1]) & (strength > FAINT), strong.copy()
+    for _ in range(TAIL_BINS):
+        tail[1:] |= tail[:-1] & joined[1:]
+    doubtful = ~(tail | harmless)
     together = chi_bar_squared(sum_by(block, strength * doubtful), np.minimum(np.bincount(block), USUAL_BINS))
     keep = (~doubtful | (together < 0.001)[block]) & np.append(convincing, True)[block]
     return solve(fit.design, weights, keep | ~own)

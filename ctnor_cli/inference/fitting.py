@@ -57,10 +57,14 @@ def fit_output(stage: Stage, plan: Plan, target: Target) -> OutputFit:
     """Fit the plan's layouts, and again with finer bins for the inputs that turn out strong."""
     pairs = stage.inputs.pairs(target.events, plan.reach, len(target.events) * plan.entries_per_event)
     fit = fit_with(stage, target, pairs, plan.layouts_for(target))
-    owner, weights = fit.design.owner, fit.solution.weights
-    strong = [c for c in np.unique(owner[(weights >= SPLIT_AT) & (owner >= 0)]) if fit.layouts[c].width > 1]
+    return with_finer_bins(fit, fit.solution.weights)
+
+
+def with_finer_bins(fit: OutputFit, counts: Floats) -> OutputFit:
+    """The fit with finer bins wherever `counts`, by column, can pay for them; else the same fit."""
+    owner = fit.design.owner
+    strong = [c for c in np.unique(owner[(counts >= SPLIT_AT) & (owner >= 0)]) if fit.layouts[c].width > 1]
     if not strong:
         return fit
-    layouts = fit.layouts.replacing({c: refined(fit.layouts[c], stage.grid, weights[owner == c]) for c in strong})
-    del fit
-    return fit_with(stage, target, pairs, layouts)
+    layouts = fit.layouts.replacing({c: refined(fit.layouts[c], fit.stage.grid, counts[owner == c]) for c in strong})
+    return fit_with(fit.stage, fit.target, fit.pairs, layouts)

@@ -36,6 +36,8 @@ def refined(layout: Layout, grid: Grid, counts: Floats) -> Layout:
     A strong input fitted too coarsely leaves a residue, which an input that merely comes with it would pick up.
     """
     events = np.where(layout.column >= 0, counts[layout.column], 0)
+    # The tail of a delay reaches into the next bin, where it would drown in the rest of that bin's width.
+    events = np.maximum(events, np.where(layout.column >= 0, np.append(0, counts[:-1])[layout.column], 0))
     halves, quarters = (np.tile(grid.merged(factor, 0.0001), STATES) + 1 for factor in (2, 2**0.5))
     part = np.select([events >= SPLIT_FINELY_AT, events >= SPLIT_AT], [quarters, halves], 0)
     return _numbered(np.where(layout.column >= 0, layout.column * (grid.bins + 1) + part, -1))

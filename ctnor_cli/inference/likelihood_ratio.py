@@ -32,12 +32,13 @@ def without(fit: OutputFit, *owners: int) -> Refit:
     return Refit(statistic, restricted.converged, restricted.weights - fit.solution.weights)
 
 
-def exact_statistics(fit: OutputFit, places: Integers) -> tuple[Floats, dict[int, Refit]]:
-    """The statistic of the inputs at these places, and by channel the refits of the whole output that were made.
+def exact_statistics(fit: OutputFit) -> tuple[Floats, dict[int, Refit]]:
+    """The statistic of each of the fit's inputs, and by channel the refits of the whole output that were made.
 
     On a large output, an input with few events gets a local refit, which is within about 1% of the whole one.
     The whole one follows wherever that 1% could matter and there is time.
     """
+    places = np.flatnonzero(fit.stage.tested[fit.channels] & (fit.by_input(fit.solution.weights) > 0))
     design, statistics, whole = fit.design, np.zeros(len(places)), np.ones(len(places), bool)
     if len(places) * len(design.row) > SMALL_WORK:
         columns = np.searchsorted(fit.block[len(fit.target.background.owner) :], places) + len(
@@ -52,7 +53,7 @@ def exact_statistics(fit: OutputFit, places: Integers) -> tuple[Floats, dict[int
             whole = whole if np.count_nonzero(whole) * len(design.row) <= LARGE_WORK else ~local
     refits = {channel: without(fit, channel) for channel in fit.channels[places[whole]].tolist()}
     statistics[whole] = [refit.statistic for refit in refits.values()]
-    return statistics, refits
+    return sum_by(places, statistics, len(fit.channels)), refits
 
 
 def bounds(fit: OutputFit, block: Integers, blocks: int) -> Floats:

@@ -9,9 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ctnor_cli.inference.fitting import OutputFit
+from ctnor_cli.inference.layouts import SPLIT_AT
 from ctnor_cli.inference.likelihood_ratio import Refit, without
 from ctnor_cli.inference.nulls import chi_bar_squared
 from ctnor_cli.model.arrays import Floats, sum_by
+from ctnor_cli.model.attribution import weighted_medians
 from ctnor_cli.model.design import RHYTHM
 from ctnor_cli.model.rhythm import period_of
 from ctnor_cli.units import NANOSECONDS
@@ -81,14 +83,28 @@ def _only_in_step(fit: OutputFit, channel: int) -> bool:
     if not period_of(time):
         return False
     entries, share = fit.attributed(fit.solution)
-    mine = entries[(fit.pairs.channel[entries] == channel)]
-    rows, place = np.unique(fit.pairs.row[mine], return_inverse=True)
-    share = share[fit.pairs.channel[entries] == channel]
-    total = sum_by(place, share)
-    sure = total > 0.5
-    if sure.sum() < 4:
+    mine = fit.pairs.channel[entries] == channel
+    if share[mine].sum() < 1:
         return True
-    delays = (sum_by(place, share * fit.pairs.delay[mine]) / np.maximum(total, 1e-300))[sure]
-    steps = np.array([np.diff(delays), np.diff(fit.target.events.time[rows[sure]]) / NANOSECONDS])
+    usual = weighted_medians(np.zeros(mine.sum(), np.int64), fit.pairs.delay[entries[mine]], share[mine], 1)[0]
+    calls, expected = fit.target.events.time, time + int(usual * NANOSECONDS)
+    later = np.clip(np.searchsorted(calls, expected), 1, len(calls) - 1)
+    nearest = calls[later - (expected - calls[later - 1] < calls[later] - expected)]
+    steps = np.diff([nearest - time, nearest])
     delay_jitter, period_jitter = np.median(np.abs(steps - np.median(steps, axis=1, keepdims=True)), axis=1)
-    return bool(delay_jitter > FOLLOWS * period_jitter - 1e-7)
+    return bool(delay_jitter >= FOLLOWS * period_jitter)
+
+
+def contenders(fit: OutputFit, refits: dict[int, Refit]) -> Floats:
+    """By column, the events that inputs take over from a strong one that is not clearly apart from them."""
+    counts, owner = np.zeros(len(fit.design.owner)), fit.design.owner
+    for refit in refits.values():
+        gained = fit.by_input(refit.gained)
+        lost = -gained.min()
+        if lost >= SPLIT_AT and SURELY_NEEDED / 4 < refit.statistic < SURELY_DISTINCT * lost:
+            counts += (
+                (gained.max() >= TAKEOVER * lost)
+                * (fit.solution.weights + refit.gained)
+                * (owner == fit.channels[gained.argmax()])
+            )
+    return counts

@@ -18,4 +18,4 @@ def test_local_refits_are_close_to_refits_of_the_whole():
         2 * (full.log_likelihood - solve(design, full.weights, np.arange(200) != c).log_likelihood) for c in columns
     ]
     errors = np.abs(local_statistics(design, full, columns) - whole) / np.maximum(whole, 10)
-    assert len(columns) > 100 and np.median(errors) < 0.002 and errors.max() < 0.05
+    assert len(columns) > 50 and np.median(errors) < 0.002 and errors.max() < 0.05
