@@ -19,6 +19,8 @@ def test_an_example_shows_the_real_output(command, shown):
 def test_the_check_of_examples_can_fail():
     assert manual.shows("a\n...\nd\n", "a\nb\nc\nd\n")
     assert not manual.shows("a\n...\nd\n", "a\nb\nd\ne\n") and not manual.shows("a\n", "a\nb\n")
+    assert manual.shows("w 1.0001 2e-50\n", "w 1.0002 3e-50\n")
+    assert not manual.shows("1.0\n", "1.1\n") and not manual.shows("10.0.0.100\n", "10.0.0.101\n")
 
 
 def test_the_command_reference_is_the_help_text():

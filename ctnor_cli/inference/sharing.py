@@ -93,12 +93,16 @@ def em_problem(
     keys, pair = np.unique(key[allowed], return_inverse=True)
     channels, channel = np.unique(keys % max(len(stage.used), 1), return_inverse=True)
 
-    backgrounds = [target.background for target in targets]
-    whole = backgrounds[0].beside(*backgrounds[1:])
     row_of = np.full(len(order), -1)
     row_of[order[kept]] = np.arange(len(kept))
-    rows = row_of[whole.row + np.repeat(sizes.cumsum() - sizes, [len(part.row) for part in backgrounds])]
-    seen = np.flatnonzero(rows >= 0)
+    first_columns = np.cumsum([0, *(len(target.background.owner) for target in targets)])
+    parts = []
+    for target, first_row, first_column in zip(targets, sizes.cumsum() - sizes, first_columns, strict=False):
+        design = target.background
+        rows = row_of[first_row : first_row + design.events][design.row]
+        seen = np.flatnonzero(rows >= 0)
+        parts.append((rows[seen], first_column + np.searchsorted(design.starts, seen, "right") - 1, design.value[seen]))
+    background_row, background_column, background_value = map(np.concatenate, zip(*parts, strict=True))
     problem = em.Problem(
         grid=stage.grid,
         events=len(kept),
@@ -109,8 +113,8 @@ def em_problem(
         channel=channel,
         group=stage.group[channels],
         exposure=stage.inputs.exposure[channels],
-        background_row=rows[seen],
-        background_column=whole.column[seen],
-        background_value=whole.value[seen].astype(float),
+        background_row=background_row,
+        background_column=background_column,
+        background_value=background_value.astype(float),
     )
     return problem, keys

@@ -23,6 +23,11 @@ CHANGE_COLUMNS = (
 )
 
 
+def rival_name(service: str, remote: str, role: str) -> str:
+    """An input as the `rival` column names it."""
+    return f"{service} {role} from {remote}"
+
+
 class Evidence(TypedDict):
     """A histogram of the delays from every event of an input to every later event of an output.
 

@@ -17,7 +17,7 @@ from ctnor_cli.inference.discoveries import Discoveries, HostLinks, discover
 from ctnor_cli.model.design import RHYTHM
 from ctnor_cli.model.exposure import observed_seconds
 from ctnor_cli.parallel import Pool, Threads, open_pool
-from ctnor_cli.report.report import DEPENDENCY_COLUMNS, Report, Row
+from ctnor_cli.report.report import DEPENDENCY_COLUMNS, Report, Row, rival_name
 from ctnor_cli.stopwatch import timed
 from ctnor_cli.workflows import rows
 from ctnor_cli.workflows.hosts import worth_fitting
@@ -97,10 +97,7 @@ def _rows(host: Host, found: HostLinks, chosen: np.ndarray) -> list[Row]:
 
 
 def _rival_text(host: Host, rival: int) -> str:
-    if rival == RHYTHM:
-        return "own rhythm"
-    service, remote, role = host.inputs.channels[rival]
-    return f"{service} {role} from {remote}"
+    return "own rhythm" if rival == RHYTHM else rival_name(*host.inputs.channels[rival])
 
 
 def _placebo(
@@ -128,5 +125,5 @@ def _notes(trace: Trace, settings: Settings, found: Discoveries, report: Report)
         advice = f" The trace is too short ({seconds:.3g} s) to show much." if seconds < SHORT_S else ""
         notes.append(f"None of the {found.hypotheses:,} tested pairs is significant; --all lists them.{advice}")
     if undecided := len(report.details["undecided"]):
-        notes.append(f"Timing cannot tell {undecided:,} more from a rival cause; --all lists them, with `rival`.")
+        notes.append(f"Undecided between rival causes: {undecided:,} pairs; --all lists them, with `rival`.")
     return notes

@@ -4,6 +4,7 @@ In a `console` block, each `$ ` line is run from the root of the repository, and
 output. A line `...` stands for any lines.
 """
 
+import math
 import os
 import re
 import subprocess
@@ -18,6 +19,7 @@ ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 REFERENCE, REFERENCE_MARK = ROOT / "docs" / "commands.md", "<!-- The rest is written by `make docs`. -->\n"
 _EXAMPLE = re.compile(r"^\$ ((?:.*\\\n)*.*)\n((?:(?!\$ |```).*\n)*)", re.MULTILINE)
+_DECIMAL = re.compile(r"(?<![\w.:])(\d+(?:\.\d+)?e-\d+|\d{1,6}\.\d+)(?![\w.])")
 _BLOCK = re.compile(r"^```console\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -36,8 +38,20 @@ def run(command):
 
 
 def shows(shown, actual):
-    pattern = "".join(r"(?:.*\n)*?" if line == "..." else re.escape(line) + r"\n" for line in shown.splitlines())
-    return re.fullmatch(pattern, actual) is not None
+    """Decimals may differ by a little, as they do between machines and releases of NumPy."""
+    wanted, groups = [], []
+    for line in shown.splitlines():
+        parts = _DECIMAL.split(line)
+        wanted += parts[1::2]
+        groups.append(r"(?:.*\n)*?" if line == "..." else _DECIMAL.pattern.join(map(re.escape, parts[::2])) + r"\n")
+    match = re.fullmatch("".join(groups), actual)
+    return bool(match) and all(map(_close, map(float, wanted), map(float, match.groups())))
+
+
+def _close(wanted, found):
+    if 0 < min(wanted, found) < 1e-6:
+        return math.isclose(math.log(wanted), math.log(found), rel_tol=0.02)
+    return math.isclose(wanted, found, rel_tol=0.002)
 
 
 def reference():

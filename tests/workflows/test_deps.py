@@ -79,10 +79,11 @@ def test_rivals_are_named_in_every_form(ctnor, tmp_path):
     pages = rng.uniform(0, 300, 300)
     path = table(tmp_path / "t.csv", {"page": pages, "style": pages}, {"db": pages + rng.uniform(0.01, 0.05, 300)})
     listed = ctnor("deps", path)
-    assert listed.rows == [] and "cannot tell 2" in listed.stderr
+    assert listed.rows == [] and "rival causes: 2 pairs" in listed.stderr
     rivals = {row["input_service"]: row["rival"] for row in ctnor("deps", path, "--all").rows}
     assert rivals == {"page": "style request from *", "style": "page request from *"}
-    assert "style request" in ctnor("deps", path, "--format", "table").stdout
+    assert ctnor("deps", path, "--format", "table").stdout.count("either style\n    or page\n") == 1
+    assert ctnor("deps", path, "--format", "table").stdout.count("either") == 1
 
 
 def test_the_placebo_is_quiet_on_the_sample_and_warns_of_a_baseline(ctnor, samples):

@@ -8,9 +8,10 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from ctnor_cli.events.addresses import address_order
 from ctnor_cli.report.labels import POOLED, Labels
 from ctnor_cli.report.report import Report, Row
-from ctnor_cli.report.services import endpoint, network
+from ctnor_cli.report.services import endpoint
 
 SERVICE, REPLY, CLIENT = "service", "reply", "client"
 
@@ -106,11 +107,6 @@ def source_of(row: Row, clients: bool = False) -> Place:
 
 def target_of(row: Row) -> Place:
     return Place(SERVICE, row["output_remote"], row["output_service"])
-
-
-def address_order(address: str) -> tuple[int, int, str]:
-    parsed = network(address)
-    return (parsed.version, int(parsed.network_address), address) if parsed else (9, 0, address)
 
 
 def input_events(report: Report, clients: bool = False) -> Counter[Place]:

@@ -2,7 +2,7 @@
 
 from ctnor_cli.report.graph.join import REPLY, Place, input_events, source_of
 from ctnor_cli.report.labels import Labels
-from ctnor_cli.report.report import Report, Row
+from ctnor_cli.report.report import KEY_COLUMNS, Report, Row, rival_name
 from ctnor_cli.report.summary import (
     dependency_summary,
     input_text,
@@ -102,7 +102,16 @@ def _undecided(rows: list[Row], labels: Labels) -> list[str]:
     if not rows:
         return []
     lines = ["Undecided: timing cannot tell a cause from its rival"]
-    strongest = sorted(rows, key=lambda row: -row["caused"])
+    # Two inputs that name each other are one question.
+    questions = grouped(
+        sorted(rows, key=lambda row: -row["caused"]),
+        lambda row: (
+            row["host"],
+            output_key(row),
+            frozenset([rival_name(*(row[key] for key in KEY_COLUMNS[1:4])), row["rival"]]),
+        ),
+    )
+    strongest = [group[0] for group in questions.values()]
     for row in strongest[:MOST_UNDECIDED]:
         output = output_text(row, labels)
         lines += paragraph(f"{with_name(row['host'], labels.names.get(row['host']))} -> {output}", "  ")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from ctnor_cli.report.graph.join import address_order
+from ctnor_cli.events.addresses import address_order
 from ctnor_cli.report.labels import Labels
 from ctnor_cli.report.report import Row
 from ctnor_cli.report.summary import output_key
