@@ -12,6 +12,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
@@ -29,8 +30,7 @@ class Forks:
     progress: bool = False
 
     def map(self, function: Callable[[Item], Result], items: Sequence[Item], label: str) -> list[Result]:
-        others = [thread for thread in threading.enumerate() if type(thread).__name__ != "TMonitor"]  # tqdm's is idle
-        if self.cores == 1 or len(items) < 2 or sys.platform != "linux" or len(others) > 1:
+        if self.cores == 1 or len(items) < 2 or not _can_fork():
             return Threads(self.cores, self.progress).map(function, items, label)
         count, parent = min(len(items), TICKETS), os.getpid()
         queue, feed = os.pipe()
@@ -64,14 +64,35 @@ class Forks:
                 done |= _results(channel)
         finally:
             os.close(queue)
-            for child, channel in children.items():
-                os.close(channel)
-                os.kill(child, signal.SIGKILL)
-                os.waitpid(child, 0)
+            _stop(children)
         for _, outcome in sorted(done.items()):
             if isinstance(outcome, Exception):
                 raise outcome
         return [done[place % count][place // count] for place in range(len(items))]
+
+
+@contextmanager
+def aside(work: Callable[[], None]) -> Iterator[None]:
+    """Do `work` in another process during the block, if that can be done, and wait for it unless the block fails."""
+    children = _start(work) if _can_fork() else {}
+    try:
+        yield
+        for channel in children.values():
+            os.read(channel, 1)
+    finally:
+        _stop(children)
+
+
+def _can_fork() -> bool:
+    threads = [thread for thread in threading.enumerate() if type(thread).__name__ != "TMonitor"]  # tqdm's is idle
+    return sys.platform == "linux" and len(threads) == 1
+
+
+def _stop(children: dict[int, int]) -> None:
+    for child, channel in children.items():
+        os.close(channel)
+        os.kill(child, signal.SIGKILL)
+        os.waitpid(child, 0)
 
 
 def _start(work: Callable[[], Any]) -> dict[int, int]:

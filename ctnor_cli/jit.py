@@ -1,5 +1,6 @@
 """Numba compilation with a disk cache that also works when the install and home folders are read-only."""
 
+import glob
 import os
 import pickle
 import stat
@@ -23,10 +24,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 class _FirstCompileNotice(event.Listener):
     """Tells a person at a terminal why the first run pauses."""
 
-    announced = False
+    announced, process = False, os.getpid()
 
     def on_start(self, _: event.Event) -> None:
-        if not self.announced and sys.stderr is not None and sys.stderr.isatty():
+        if not self.announced and os.getpid() == self.process and sys.stderr is not None and sys.stderr.isatty():
             print("ctnor: compiling the inner loops; later runs reuse them", file=sys.stderr)
         self.announced = True
 
@@ -97,3 +98,10 @@ def step(function: Function) -> Function:
     It does no reference counting, which in a small function would take most of the time.
     """
     return cast(Function, register_jitable(_nrt=False, error_model="numpy")(function))
+
+
+def awaits_cache(function: Any) -> bool:
+    """Whether a compiled function has a cache on disk, and is neither there nor in memory yet."""
+    if not isinstance(cache := getattr(function, "_cache", None), _Cache) or function.signatures:
+        return False
+    return not glob.glob(os.path.join(glob.escape(cache.cache_path), f"*.{function.__name__}-*.nbi"))

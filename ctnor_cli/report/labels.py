@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from ctnor_cli.report.report import Report
 from ctnor_cli.report.services import WELL_KNOWN, endpoint
 
-POOLED = "*"  # the remote of an input that holds every client
-
 
 @dataclass(frozen=True)
 class Labels:

@@ -3,7 +3,8 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from ctnor_cli.report.labels import POOLED, Labels
+from ctnor_cli.events.host import EVERY_REMOTE
+from ctnor_cli.report.labels import Labels
 from ctnor_cli.report.report import Placebo, Report, Row
 from ctnor_cli.report.services import endpoint
 from ctnor_cli.report.text import clipped, counted, duration_text, ratio_text
@@ -20,12 +21,12 @@ def input_text(row: Row, labels: Labels) -> str:
     if row["input_role"] == "reply":
         return f"reply from {with_name(endpoint(remote, service), labels.called(remote, service))}"
     served = with_name(service, labels.served(row["host"], service))
-    return served if remote == POOLED else f"{served} from {with_name(remote, labels.names.get(remote))}"
+    return served if remote == EVERY_REMOTE else f"{served} from {with_name(remote, labels.names.get(remote))}"
 
 
 def output_key(row: Row) -> str:
     remote, service = row["output_remote"], row["output_service"]
-    return service if remote == POOLED else endpoint(remote, service)
+    return service if remote == EVERY_REMOTE else endpoint(remote, service)
 
 
 def output_text(row: Row, labels: Labels) -> str:
@@ -33,7 +34,7 @@ def output_text(row: Row, labels: Labels) -> str:
 
 
 def rival_text(row: Row) -> str:
-    return row["rival"].replace(" request from ", " from ").removesuffix(f" from {POOLED}")
+    return row["rival"].replace(" request from ", " from ").removesuffix(f" from {EVERY_REMOTE}")
 
 
 def _observed(spans: Sequence[Sequence[str]]) -> str:

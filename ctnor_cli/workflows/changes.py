@@ -3,16 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 from ctnor_cli.errors import CtnorError
 from ctnor_cli.events.addresses import address_order
 from ctnor_cli.events.channels import hosts, why_nothing
-from ctnor_cli.events.host import Host
 from ctnor_cli.events.load import load
 from ctnor_cli.events.selection import absent_hosts
 from ctnor_cli.events.trace import Trace
-from ctnor_cli.inference.changes import HostChanges, compare_host
+from ctnor_cli.inference.changes import compare_host
 from ctnor_cli.inference.dependencies import Task
 from ctnor_cli.inference.periods import aligned, silent
 from ctnor_cli.inference.scan import scan_host
@@ -20,6 +18,7 @@ from ctnor_cli.parallel import Pool, open_pool
 from ctnor_cli.report.report import Report
 from ctnor_cli.stopwatch import timed
 from ctnor_cli.workflows.change_rows import change_report
+from ctnor_cli.workflows.first_run import compiling_aside
 from ctnor_cli.workflows.hosts import worth_fitting
 from ctnor_cli.workflows.naming import named, read_names
 from ctnor_cli.workflows.periods import Question
@@ -29,7 +28,7 @@ from ctnor_cli.workflows.settings import Settings, Source
 
 def changepoint(question: Question, settings: Settings, *, models: bool = False) -> Report:
     read_names(settings.names)  # A mistake in that file should not wait for the analysis.
-    with open_pool(settings.run) as pool, timed("read"):
+    with compiling_aside(settings.run), open_pool(settings.run) as pool, timed("read"):
         traces = [
             _observed(part, settings, pool) for part in (question.before, question.after, question.traces) if part
         ]
@@ -46,7 +45,8 @@ def changepoint(question: Question, settings: Settings, *, models: bool = False)
 def compare(before: Trace, after: Trace, settings: Settings, *, models: bool = False) -> Report:
     # A host that dropped its only call has nothing to test afterwards, and that is the change.
     either = [host for trace in (before, after) for host in hosts(trace, settings.channels)]
-    wanted = sorted({host.address for host in worth_fitting(either, settings.channels)}, key=address_order)
+    analysed, notes = worth_fitting(either, settings.channels)
+    wanted = sorted({host.address for host in analysed}, key=address_order)
     known = [
         {host.address: host for host in hosts(trace, settings.channels, testable=False)} for trace in (before, after)
     ]
@@ -59,16 +59,16 @@ def compare(before: Trace, after: Trace, settings: Settings, *, models: bool = F
     ]
     with open_pool(settings.run, forks=True) as pool, timed("fit and test"):
         found = pool.map(partial(compare_host, Task(settings.model), settings.change.fast), periods, "hosts")
-    spans = {"before": span_texts(before.spans), "after": span_texts(after.spans)}
-    return _report(periods, found, settings, models, spans, replace(after, names=before.names | after.names))
+    report = change_report(periods, found, settings, models)
+    return _finished(report, before, after, settings, notes)
 
 
 def scan(trace: Trace, settings: Settings, *, models: bool = False) -> Report:
-    analysed = worth_fitting(hosts(trace, settings.channels), settings.channels)
+    analysed, notes = worth_fitting(hosts(trace, settings.channels), settings.channels)
     with open_pool(settings.run, forks=True) as pool, timed("fit and test"):
         found = pool.map(partial(scan_host, Task(settings.model), settings.change.fast), analysed, "hosts")
-    spans = dict.fromkeys(("before", "after"), span_texts(trace.spans))
-    return _report([(host, host) for host in analysed], found, settings, models, spans, trace)
+    report = change_report([(host, host) for host in analysed], found, settings, models)
+    return _finished(report, trace, trace, settings, notes)
 
 
 def _observed(sources: Sequence[Source], settings: Settings, pool: Pool) -> Trace:
@@ -79,14 +79,8 @@ def _observed(sources: Sequence[Source], settings: Settings, pool: Pool) -> Trac
     return trace
 
 
-def _report(
-    periods: list[tuple[Host, Host]],
-    found: list[HostChanges],
-    settings: Settings,
-    models: bool,
-    spans: Any,
-    trace: Trace,
-) -> Report:
-    report = change_report(periods, found, settings, models)
-    notes = report.notes if periods else [why_nothing(trace, settings.channels)]
-    return named(replace(report, details=report.details | {"spans": spans}, notes=notes), trace.names, settings.names)
+def _finished(report: Report, before: Trace, after: Trace, settings: Settings, notes: list[str]) -> Report:
+    spans = {"before": span_texts(before.spans), "after": span_texts(after.spans)}
+    notes = report.notes + notes if report.details["hosts"] else [why_nothing(after, settings.channels)]
+    report = replace(report, details=report.details | {"spans": spans}, notes=notes)
+    return named(report, before.names | after.names, settings.names)

@@ -20,6 +20,7 @@ from ctnor_cli.parallel import Pool, Threads, open_pool
 from ctnor_cli.report.report import DEPENDENCY_COLUMNS, Report, Row, rival_name
 from ctnor_cli.stopwatch import timed
 from ctnor_cli.workflows import rows
+from ctnor_cli.workflows.first_run import compiling_aside
 from ctnor_cli.workflows.hosts import worth_fitting
 from ctnor_cli.workflows.models import dependency_models
 from ctnor_cli.workflows.naming import named, read_names
@@ -30,14 +31,14 @@ SHORT_S = 30
 
 def deps(sources: Sequence[Source], settings: Settings, *, bound: bool = False, models: bool = False) -> Report:
     read_names(settings.names)  # A mistake in that file should not wait for the analysis.
-    with open_pool(settings.run) as pool, timed("read"):
+    with compiling_aside(settings.run), open_pool(settings.run) as pool, timed("read"):
         trace = load(sources, settings.read, pool)
     return dependencies(trace, settings, bound=bound, models=models)
 
 
 def dependencies(trace: Trace, settings: Settings, *, bound: bool = False, models: bool = False) -> Report:
     with timed("channels"):
-        analysed = worth_fitting(hosts(trace, settings.channels), settings.channels)
+        analysed, left_out = worth_fitting(hosts(trace, settings.channels), settings.channels)
     # A single host has the cores to itself, for its outputs.
     alone = len(analysed) == 1 and not settings.run.scheduler
     with open_pool(settings.run, forks=True) as pool:
@@ -65,7 +66,9 @@ def dependencies(trace: Trace, settings: Settings, *, bound: bool = False, model
             ]
         recorded = settings.recorded("read", "channels", "model", "discovery")
         report = Report("bound" if bound else "deps", DEPENDENCY_COLUMNS, listed, recorded, details)
-        return named(replace(report, notes=_notes(trace, settings, found, report)), trace.names, settings.names)
+        return named(
+            replace(report, notes=_notes(trace, settings, found, report) + left_out), trace.names, settings.names
+        )
 
 
 def _rows(host: Host, found: HostLinks, chosen: np.ndarray) -> list[Row]:

@@ -2,15 +2,14 @@
 
 from collections.abc import Sequence
 
-from ctnor_cli.errors import log
 from ctnor_cli.events.host import REQUEST, Host
 from ctnor_cli.events.settings import ChannelSettings
 
 CROWD, FEW_CALLS = 200, 30
 
 
-def worth_fitting(hosts: Sequence[Host], settings: ChannelSettings) -> Sequence[Host]:
-    """All `hosts`, unless none was asked for by name and very many of them only make a few calls each."""
+def worth_fitting(hosts: Sequence[Host], settings: ChannelSettings) -> tuple[Sequence[Host], list[str]]:
+    """All `hosts`, unless none was asked for and very many only make a few calls each. Then a note says so."""
     kept = [
         host
         for host in hosts
@@ -18,10 +17,7 @@ def worth_fitting(hosts: Sequence[Host], settings: ChannelSettings) -> Sequence[
     ]
     crowd = len({host.address for host in hosts}) - len({host.address for host in kept})
     if settings.host or crowd <= CROWD or not kept:
-        return hosts
-    log.info(
-        "did not fit %s hosts that serve nothing and make under %d calls; they still count as inputs, "
-        "and --host includes them",
-        *(f"{crowd:,}", FEW_CALLS),
-    )
-    return kept
+        return hosts, []
+    return kept, [
+        f"Not fitted: {crowd:,} hosts that serve nothing and make under {FEW_CALLS} calls; --host includes them."
+    ]

@@ -6,7 +6,8 @@ from dataclasses import replace
 from typing import Any
 
 from ctnor_cli.errors import CtnorError
-from ctnor_cli.report.labels import POOLED, Labels
+from ctnor_cli.events.host import EVERY_REMOTE
+from ctnor_cli.report.labels import Labels
 from ctnor_cli.report.names_file import NameRules, decoded, parse_names
 from ctnor_cli.report.report import Report, Row
 from ctnor_cli.report.services import endpoint
@@ -65,7 +66,7 @@ def _places(report: Report) -> Iterator[tuple[str, str | None]]:
 def _with_names(row: Row, labels: Labels) -> Row:
     if row["input_role"] == "reply":
         input_name = labels.name(row["input_remote"], row["input_service"])
-    elif row["input_remote"] == POOLED:
+    elif row["input_remote"] == EVERY_REMOTE:
         input_name = labels.names.get(endpoint(row["host"], row["input_service"]))
     else:
         input_name = labels.names.get(row["input_remote"])

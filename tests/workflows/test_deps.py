@@ -97,5 +97,5 @@ def test_a_crowd_of_passing_clients_is_counted_and_can_be_asked_for(ctnor, sampl
     monkeypatch.setattr("ctnor_cli.workflows.hosts.CROWD", 3)
     monkeypatch.setattr("ctnor_cli.workflows.hosts.FEW_CALLS", 10_000)
     run = ctnor("deps", samples / "shop-before.pcap.zst")
-    assert "did not fit 20 hosts" in run.stderr and {row["host"][:8] for row in run.rows} == {"10.77.0."}
+    assert "Not fitted: 20 hosts" in run.stderr and {row["host"][:8] for row in run.rows} == {"10.77.0."}
     assert ctnor("deps", samples / "shop-before.pcap.zst", "--host", "10.77.1.0/24").rows

@@ -9,7 +9,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ctnor_cli.events.addresses import address_order
-from ctnor_cli.report.labels import POOLED, Labels
+from ctnor_cli.events.host import EVERY_REMOTE
+from ctnor_cli.report.labels import Labels
 from ctnor_cli.report.report import Report, Row
 from ctnor_cli.report.services import endpoint
 
@@ -100,7 +101,7 @@ def is_dependent(row: Row) -> bool:
 def source_of(row: Row, clients: bool = False) -> Place:
     if row["input_role"] == REPLY:
         return Place(REPLY, row["host"], row["input_service"], row["input_remote"])
-    if clients and row["input_remote"] != POOLED:
+    if clients and row["input_remote"] != EVERY_REMOTE:
         return Place(CLIENT, row["host"], row["input_service"], row["input_remote"])
     return Place(SERVICE, row["host"], row["input_service"])
 

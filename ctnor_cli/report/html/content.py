@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
+from ctnor_cli.events.host import EVERY_REMOTE
 from ctnor_cli.report import summary
 from ctnor_cli.report.graph.join import REPLY, Edge, Node, ServiceMap, is_dependent, join
 from ctnor_cli.report.html.evidence import Models, rounded, trust
-from ctnor_cli.report.labels import POOLED, Labels
+from ctnor_cli.report.labels import Labels
 from ctnor_cli.report.report import KEY_COLUMNS, Report, Row
 from ctnor_cli.report.text import clipped, printable, ratio_text
 
@@ -47,7 +48,9 @@ def content(report: Report) -> dict[str, Any]:
         title = "Changes" if changes else "Dependencies"
         sentence = summary.change_summary(report) if changes else summary.dependency_summary(report)
     views = _views(services, pairs, changes)
-    if not graph and any(wanted(r) and r["input_role"] != REPLY and r["input_remote"] != POOLED for r in report.rows):
+    if not graph and any(
+        wanted(r) and r["input_role"] != REPLY and r["input_remote"] != EVERY_REMOTE for r in report.rows
+    ):
         by_client = join(reports, labels, lambda row: wanted(row) and row["input_role"] != REPLY, clients=True)
         views.append(_view("Each client", by_client, pairs, changes))
     return {

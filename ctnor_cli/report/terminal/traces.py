@@ -1,6 +1,6 @@
 """The tables that describe a trace: `ctnor info` and `ctnor channels`."""
 
-from ctnor_cli.report.labels import POOLED
+from ctnor_cli.events.host import EVERY_REMOTE
 from ctnor_cli.report.report import Report, Row
 from ctnor_cli.report.services import WELL_KNOWN
 from ctnor_cli.report.summary import with_name
@@ -59,7 +59,7 @@ def _service(rows: list[Row]) -> list[Line]:
         return [Line(f"    {service}  {len(rows):,} remotes", None, (f"{events:,}", ratio_text(rate), "-"))]
     return [
         Line(
-            f"    {service}" + ("" if row["remote"] == POOLED else f"  {row['remote']}"),
+            f"    {service}" + ("" if row["remote"] == EVERY_REMOTE else f"  {row['remote']}"),
             row["remote_name"],
             (f"{row['events']:,}", ratio_text(row["rate_per_s"]), duration_text(row["duration_median_s"])),
         )
