@@ -11,6 +11,7 @@ from typing import BinaryIO
 from ctnor_cli.errors import CtnorError
 
 PARTIAL_SUFFIX = ".partial"
+_DESCRIPTORS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/")
 
 
 @contextmanager
@@ -20,8 +21,9 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     A link is followed and an existing file keeps its permissions. A device or a pipe is written directly.
     """
     try:
-        if os.path.exists(path) and not os.path.isfile(path):
-            with open(path, "wb") as file:
+        # /dev/stdout and its kin may lead to a log that the shell holds open, which must not be replaced.
+        if os.path.abspath(path).startswith(_DESCRIPTORS) or (os.path.exists(path) and not os.path.isfile(path)):
+            with open(path, "ab") as file:
                 yield file
             return
         target = Path(os.path.realpath(path))

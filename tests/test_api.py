@@ -42,7 +42,7 @@ def test_changepoint_takes_a_time_as_a_number_or_an_offset():
 def test_an_empty_result_keeps_its_columns_and_types_and_says_why():
     frame = ctnor_cli.deps(ctnor_cli.simulate(weights=[0]))
     assert frame.empty and frame["p_value"].dtype == float and frame["dependent"].dtype == bool
-    assert "None of the 1 tested" in frame.attrs["notes"][0]
+    assert "Nothing is significant in 1 test;" in frame.attrs["notes"][0]
 
 
 @pytest.mark.parametrize(
@@ -58,3 +58,13 @@ def test_an_empty_result_keeps_its_columns_and_types_and_says_why():
 def test_bad_options_are_named(samples, options, error, words):
     with pytest.raises(error, match=words):
         ctnor_cli.deps(samples / "proxy.pcap.zst", **options)
+
+
+def test_none_is_the_default_and_durations_may_be_timedeltas():
+    table = ctnor_cli.simulate(weights=0.5, duration="10m")
+    relative = table.assign(**{column: table[column] - table["time"].min() for column in ("time", "end")})
+    found = ctnor_cli.deps(relative, host=None, window=pd.Timedelta(seconds=2), delay="tcp/9=histogram")
+    pd.testing.assert_frame_equal(found, ctnor_cli.deps(table))
+    assert found.attrs["notes"] == ["--delay names tcp/9, which no analysed host has."]
+    with pytest.raises(ctnor_cli.CtnorError, match=r"^DataFrame 1: "):
+        ctnor_cli.deps(table.assign(direction="sideways"))

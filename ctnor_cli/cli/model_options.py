@@ -61,8 +61,7 @@ dependency_options = bundle(
 change_options = bundle(
     click.option(
         "--min-effect",
-        type=float,
-        default=ChangeSettings.min_effect,
+        default=f"{ChangeSettings.min_effect:.0%}",
         show_default=True,
         metavar="SHARE",
         help="The least change that counts: the larger weight or delay must exceed the smaller by this share.",

@@ -26,6 +26,8 @@ _EXTENSIONS = {
     **{".txt": "table", ".ndjson": "jsonl", ".gv": "dot", ".mmd": "mermaid", ".htm": "html"},
 }
 
+_NOT_WRITTEN = (".gz", ".zst", ".xz", ".bz2", ".lz4", ".zip", ".xlsx", ".xls", ".parquet", ".pdf", ".png", ".svg")
+
 names_option = click.option(
     "--names", metavar="FILE", help="Names for addresses, networks and services, in the format of /etc/hosts."
 )
@@ -52,6 +54,8 @@ def choose_format(format: str | None, output: str | None, formats: tuple[str, ..
         raise CtnorError(f"{output}: cannot write: it is a folder")
     if not output or not os.path.isdir(os.path.dirname(output) or "."):
         raise CtnorError(f"{output or '-o'}: cannot write: {'no such folder' if output else 'the name is empty'}")
+    if not format and output.lower().endswith(_NOT_WRITTEN):
+        raise CtnorError(f"{output}: ctnor writes no such files; use another extension, or pipe the output")
     chosen = format or _EXTENSIONS.get(os.path.splitext(output)[1].lower(), "csv")
     if chosen not in formats:
         raise CtnorError(f"{output}: this command does not write {chosen}; give --format {'|'.join(formats)}")
@@ -61,14 +65,14 @@ def choose_format(format: str | None, output: str | None, formats: tuple[str, ..
 @contextmanager
 def write_bytes(output: str | None) -> Iterator[BinaryIO]:
     """Stdout when `output` is None or "-", else a file that replaces `output` once it is complete."""
-    if output is None or output == "-":
+    if output in (None, "-", "/dev/stdout"):
         sys.stdout.flush()
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
     else:
         from ctnor_cli.atomic import replacing
 
-        with replacing(output) as file:
+        with replacing(str(output)) as file:
             yield file
 
 

@@ -42,6 +42,14 @@ def is_machine(address: str) -> bool:
     return address not in ("0.0.0.0", "::", "*") and not is_group(address)
 
 
+def is_network(text: str) -> bool:
+    """Whether this spells an IP address or network."""
+    try:
+        return bool(ipaddress.ip_network(text, strict=False))
+    except ValueError:
+        return False
+
+
 def matching(addresses: Sequence[str], pattern: str) -> Mask:
     """Which addresses are `pattern`, or lie in it if it is a network."""
     try:

@@ -113,7 +113,8 @@ def why_nothing(trace: Trace, settings: ChannelSettings) -> str:
             "There are no TCP, UDP or SCTP packets with usable times, and no events; `ctnor info` says what there is."
         )
     if settings.host and len(absent_hosts(trace, settings)) == len(settings.host):
-        busiest = ", ".join(trace.addresses[at] for at in np.argsort(-trace.involvement(), kind="stable")[:3])
+        ranked = (trace.addresses[at] for at in np.argsort(-trace.involvement(), kind="stable")[:4])
+        busiest = ", ".join([address for address in ranked if address != EVERY_REMOTE][:3])
         return f"--host {', '.join(settings.host)} matches no address in the trace; the busiest are {busiest}."
     if trace.one_direction:
         return "The capture holds one direction only, so no host is seen both receiving and sending; capture both."

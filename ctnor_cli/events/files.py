@@ -77,6 +77,9 @@ def _read_table(settings: ReadSettings, source: Source, summary: bool) -> EventF
         table = read_table(source, settings.date_order)
     except CtnorError as error:
         raise NotATrace(str(error)) if "neither a capture" in str(error) else error from None
+    reason = max(table.skipped, key=table.skipped.__getitem__, default="")
+    if not len(table.time) and reason.startswith("no ") and not summary:
+        raise CtnorError(f"{source.name}: every row was skipped: {reason}; check the header and the separator")
     trace, warnings = trace_of(table)
     warnings = table.warnings + [f"{source.name}: {warning}" for warning in warnings]
     return EventFile(source.name, replace(trace, events=settings.events), warnings, table if summary else None)

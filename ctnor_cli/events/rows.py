@@ -50,7 +50,7 @@ def trace_of(table: EventTable) -> tuple[Trace, list[str]]:
         quiet=quiet,
         logged=True,
     )
-    warnings = [f"left out {stray:,} rows whose times are far from all others"] if stray else []
+    warnings = [f"left out {stray:,} row{'s' * (stray != 1)} with a time far from all others"] if stray else []
     if unused := int((seen == 0).sum()):
         warnings.append(f"left out {unused:,} outgoing replies, which are not tested; give each request an `end`")
     return arranged(trace.only((inside & (seen != 0))[order])), warnings

@@ -1,10 +1,12 @@
 """Applying `--exclude`, `--same-host` and `--host` to a trace."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 
-from ctnor_cli.events.addresses import matching
+from ctnor_cli.errors import CtnorError
+from ctnor_cli.events.addresses import is_network, matching
 from ctnor_cli.events.arrays import Mask
 from ctnor_cli.events.settings import ChannelSettings
 from ctnor_cli.events.trace import OUTPUT, REPLIED, SERVED, Trace, arranged, combine_views
@@ -17,6 +19,9 @@ def selected(trace: Trace, settings: ChannelSettings) -> Trace:
         trace = trace.only(trace.per_event(~excluded))
     if not settings.same_host:
         return trace
+    for member in (part.strip() for group in settings.same_host for part in group.split(",")[1:]):
+        if not (is_network(member) or member in trace.addresses or trace.logged):
+            raise CtnorError(f"--same-host: {member!r} is not an address or a network")
     renamed = _renamed(trace.addresses, settings)
     addresses, place = np.unique(np.array(renamed, object), return_inverse=True)
     parts = [(np.unique(place[trace.view == at]), [spans], 0) for at, spans in enumerate(trace.views)]
@@ -52,13 +57,32 @@ def absent_hosts(trace: Trace, settings: ChannelSettings) -> list[str]:
 
 def _excluded(trace: Trace, spec: str) -> Mask:
     """The links of a service, of an address or network at either end, or of a server's service: `ADDRESS:SERVICE`."""
-    services = np.array([spec.lower() in (s.lower(), s.partition("/")[2]) for s in trace.services], bool)
-    links = services[trace.links[:, 2]] | matching(trace.addresses, spec)[trace.links[:, :2]].any(axis=1)
+    links = _named(trace, spec)[trace.links[:, 2]] | matching(trace.addresses, spec)[trace.links[:, :2]].any(axis=1)
     server, _, service = spec.rpartition(":")
-    if server and service in trace.services:
+    is_endpoint = bool(server) and not is_network(spec)
+    if is_endpoint:
         serves = matching(trace.addresses, server.strip("[]"))[trace.links[:, 1]]
-        links |= serves & (trace.links[:, 2] == trace.services.index(service))
+        links |= serves & _named(trace, service)[trace.links[:, 2]]
+    sound = (
+        is_network(server.strip("[]")) and _is_service(service)
+        if is_endpoint
+        else is_network(spec) or _is_service(spec)
+    )
+    # An event table may call its hosts and services anything.
+    if not (sound or links.any() or trace.logged):
+        raise CtnorError(
+            f"--exclude: {spec!r} is not an address, a network, a service such as tcp/22, or ADDRESS:SERVICE"
+        )
     return links
+
+
+def _named(trace: Trace, service: str) -> Mask:
+    return np.array([service.lower() in (s.lower(), s.partition("/")[2]) for s in trace.services], bool)
+
+
+def _is_service(text: str) -> bool:
+    match = re.fullmatch(r"(?:(?:tcp|udp|sctp)/)?(\d{1,5})", text, re.IGNORECASE | re.ASCII)
+    return match is not None and int(match[1]) < 65536
 
 
 def _renamed(addresses: tuple[str, ...], settings: ChannelSettings) -> tuple[str, ...]:

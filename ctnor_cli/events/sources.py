@@ -2,7 +2,10 @@
 
 import glob
 import os
+import signal
+import threading
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from typing import NamedTuple, TypeVar
 
@@ -30,7 +33,8 @@ def read_each(sources: Sequence[Path], read: Callable[[Source], Result], pool: P
         raise CtnorError("no trace was given")
     reader = partial(_read, read, os.getcwd())
     # Only this process can read its own pipes.
-    piped = {file: reader(file) for file in files if file.path == "-" or not os.path.isfile(file.path)}
+    with _surviving_an_interrupt() if _File("-", None) in files else nullcontext():
+        piped = {file: reader(file) for file in files if file.path == "-" or not os.path.isfile(file.path)}
     others = [file for file in files if file not in piped]
     outcomes = piped | dict(zip(others, pool.map(reader, others, "files"), strict=True))
     skipped = [file for file in files if outcomes[file] is None]
@@ -42,6 +46,25 @@ def read_each(sources: Sequence[Path], read: Callable[[Source], Result], pool: P
         more = f" and {len(skipped) - 3} more" if len(skipped) > 3 else ""
         log.warning("left out, as empty or not a trace: %s%s", ", ".join(file.path for file in skipped[:3]), more)
     return [outcome for file in files if (outcome := outcomes[file]) is not None]
+
+
+@contextmanager
+def _surviving_an_interrupt() -> Iterator[None]:
+    """Ctrl-C on `tcpdump | ctnor` is meant for tcpdump, which then ends the input. A second one stops ctnor."""
+    usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if not usual or threading.current_thread() is not threading.main_thread() or os.isatty(0):
+        yield
+        return
+
+    def wait_for_the_end(*_: object) -> None:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        log.info("reading to the end of the input; press Ctrl-C again to give up")
+
+    signal.signal(signal.SIGINT, wait_for_the_end)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def _read(read: Callable[[Source], Result], working_folder: str, file: _File) -> Result | None:

@@ -7,23 +7,27 @@ from scipy.special import chdtrc, fdtrc
 
 from ctnor_cli.events.host import Host
 from ctnor_cli.inference import tied
+from ctnor_cli.inference.candidates import candidates
 from ctnor_cli.inference.dependencies import Task, rounds
+from ctnor_cli.inference.dispersion import USUAL_SCATTER
+from ctnor_cli.inference.estimates import LEAST_WATCHED
 from ctnor_cli.inference.fdr import Hypotheses, priority
-from ctnor_cli.inference.findings import LINK
 from ctnor_cli.inference.nulls import ZERO
 from ctnor_cli.inference.spread import Summary, intervals, summarise
 from ctnor_cli.inference.stage import grid_for
 from ctnor_cli.inference.totals import TotalFitter, with_single_weights
 from ctnor_cli.model.arrays import Floats, Integers
 
-LEAST_DELAYS = 10  # events in each period, for a test of their delay
+LEAST_DELAYS = 10  # calls in each period, or bursts of them, for a test of their delay
+NO_RIVAL = -1
 
 # One record for each pair that has a weight in either period. Fields of two values are (before, after).
 # `cuts` is where the first period begins, the second begins, and the second ends, if a scan chose them.
 CHANGE = np.dtype(
-    [("output", np.int64), ("channel", np.int64), ("inputs", np.int64, 2), ("cuts", np.int64, 3), ("priority", float)]
-    + [(name, float, 2) for name in ("weight", "low", "high", "delay_median", "dependency_p_value")]
-    + [(name, float) for name in ("statistic", "p_value", "delay_statistic", "delay_p_value", "log_delay_shift")]
+    [(name, np.int64) for name in ("output", "channel", "rival")]
+    + [("inputs", np.int64, 2), ("cuts", np.int64, 3), ("priority", float)]
+    + [(name, float, 2) for name in ("weight", "low", "high", "delay_median", "log_delay", "dependency_p_value")]
+    + [(name, float) for name in ("statistic", "p_value", "delay_statistic", "delay_p_value")]
 )
 
 
@@ -49,16 +53,20 @@ def compare_host(task: Task, fast: bool, periods: tuple[Host, Host]) -> HostChan
             for output in sorted(found[0].keys() | found[1].keys())
             if all(output in mine or not size[output] for mine, size in zip(found, sizes, strict=True))
         ]
+        chosen = {output: candidates([mine.get(output) for mine in found]) for output in outputs}
+        in_step = {output for output in outputs if chosen[output].in_step}
         fitters = [
-            TotalFitter(stage, [o for o in outputs if o in mine]) for stage, mine in zip(stages, found, strict=True)
+            TotalFitter(stage, [o for o in outputs if o in mine], in_step)
+            for stage, mine in zip(stages, found, strict=True)
         ]
         tested = np.flatnonzero(stages[0].tested & (fewer > 0))
         for output in outputs:
-            links = [mine[output].links if output in mine else np.empty(0, LINK) for mine in found]
+            links = chosen[output].links
             if output in earlier:
                 links = [np.concatenate(parts) for parts in zip(earlier[output], links, strict=True)]
             earlier[output] = links
             part, converged = _compare_output(fitters, output, links, fast)
+            part["rival"] = [chosen[output].rivals.get(channel, NO_RIVAL) for channel in part["channel"].tolist()]
             part["priority"] = weights[part["channel"]]
             records.append(part)
             hypotheses += Hypotheses.weighing(
@@ -81,16 +89,16 @@ def _compare_output(
     periods = with_single_weights(fitters, output, own, channels)
     summaries = [summarise(period, channels) for period in periods]
     scatter, poisson = (sum(getattr(summary, name) for summary in summaries) for name in ("scatter", "poisson"))
-    dispersion, freedom = np.maximum(scatter / np.maximum(poisson, 1e-9), 1), sum(s.blocks - 1 for s in summaries)
+    bursts, freedom = np.maximum(scatter / np.maximum(poisson, 1e-9), 1), sum(s.blocks - 1 for s in summaries)
     counting = sum(summary.caused**2 / np.maximum(summary.poisson, 1e-9) for summary in summaries)
     shape_variance = periods[0].shape_variance + periods[1].shape_variance
-    delay_variance = summaries[0].log_delay_variance + summaries[1].log_delay_variance + dispersion * shape_variance[1]
-    dispersion = dispersion * (1 + shape_variance[0] / np.maximum(counting, 1e-9))
+    delay_variance = summaries[0].log_delay_variance + summaries[1].log_delay_variance + bursts * shape_variance[1]
+    dispersion = bursts * (1 + shape_variance[0] / np.maximum(counting, 1e-9))
 
     records["output"], records["channel"] = output, channels
     for side, (period, summary) in enumerate(zip(periods, summaries, strict=True)):
         inputs = period.inputs.counts[channels]
-        watched = np.where(inputs > 0, np.maximum(period.watched, 0.1 * inputs), np.nan)
+        watched = np.where(inputs > 0, np.maximum(period.watched, LEAST_WATCHED * inputs), np.nan)
         records["inputs"][:, side], records["delay_median"][:, side] = inputs, summary.delay_median
         records["weight"][:, side] = summary.caused / watched
         records["low"][:, side], records["high"][:, side] = intervals(period, channels, dispersion).T / watched
@@ -103,7 +111,7 @@ def _compare_output(
     # Bins fitted to one period's coincidences would pass for an added call, so the pair must also be a dependency.
     own_bins = np.maximum(*(_look_up(part, "freedom", channels) for part in links)) > 1
     records["p_value"] = np.maximum(p_value, own_bins * np.minimum(2 * records["dependency_p_value"].min(axis=1), 1))
-    _test_delays(records, summaries, delay_variance, freedom)
+    _test_delays(records, summaries, delay_variance, bursts, freedom)
     return records[reported], tests.converged
 
 
@@ -113,12 +121,12 @@ def _look_up(links: np.ndarray, name: str, channels: Integers) -> Floats:
     return np.array([values.get(channel, 1) for channel in channels.tolist()], float)
 
 
-def _test_delays(records: np.ndarray, summaries: list[Summary], variance: Floats, freedom: int) -> None:
+def _test_delays(records: np.ndarray, summaries: list[Summary], variance: Floats, bursts: Floats, freedom: int) -> None:
     """Compare the means of the logarithm of the delay. The p-value is NaN where a period has too few calls."""
     before, after = summaries
-    records["log_delay_shift"] = after.log_delay - before.log_delay
-    records["delay_statistic"] = records["log_delay_shift"] ** 2 / (variance + 1e-6)
-    fewer = np.minimum(before.caused, after.caused)
+    records["log_delay"] = np.column_stack([before.log_delay, after.log_delay])
+    records["delay_statistic"] = (after.log_delay - before.log_delay) ** 2 / (variance + 1e-6)
+    fewer = np.minimum(before.caused, after.caused) / np.maximum(bursts / USUAL_SCATTER, 1)
     p_value = fdtrc(1, np.clip(fewer - 1, 1, freedom), records["delay_statistic"])
     p_value = np.maximum(p_value, records["dependency_p_value"].max(axis=1))
     records["delay_p_value"] = np.where(fewer >= LEAST_DELAYS, p_value, np.nan)

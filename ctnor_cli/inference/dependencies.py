@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ctnor_cli.events.host import Host
-from ctnor_cli.inference.dispersion import dispersion
+from ctnor_cli.inference.dispersion import USUAL_SCATTER, dispersion
 from ctnor_cli.inference.estimates import estimate, tidied
 from ctnor_cli.inference.evidence import details
 from ctnor_cli.inference.findings import LINK, OutputFindings, unexplained
@@ -23,7 +23,6 @@ from ctnor_cli.model.grid import Grid
 from ctnor_cli.parallel import Pool, Threads
 
 CONVINCING = 0.05  # the p-value above which a pair's own bins are taken to hold chance alone
-USUAL_SCATTER = 2.0  # an estimate of dispersion reaches this by chance
 
 
 @dataclass(frozen=True)

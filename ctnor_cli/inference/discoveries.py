@@ -6,11 +6,10 @@ import numpy as np
 
 from ctnor_cli.inference.fdr import Hypotheses, priority, q_values
 from ctnor_cli.inference.findings import LINK, OutputFindings
+from ctnor_cli.inference.rivals import JOINTLY_NEEDED
 from ctnor_cli.inference.settings import DiscoverySettings
 from ctnor_cli.model.arrays import Floats, Mask
 from ctnor_cli.model.design import RHYTHM
-
-STRICTEST_RIVALS = 0.001  # the largest p-value at which two rivals are named
 
 
 @dataclass(frozen=True)
@@ -58,7 +57,7 @@ def _undecided(findings: list[OutputFindings], dependent: Mask, cutoff: float) -
                 settled = channel in decided or (rivalry.rival in decided and not rivalry.thin)
                 if channel in places and (rivalry.rival in places or rivalry.rival == RHYTHM) and not settled:
                     events = item.links["input_events"][places[channel] - first]
-                    if rivalry.p_value <= min(cutoff * float(priority(events)), STRICTEST_RIVALS):
+                    if rivalry.p_value <= min(cutoff * float(priority(events)), JOINTLY_NEEDED):
                         rivals[places[channel]] = rivalry.rival
         first += len(item.links)
     return rivals

@@ -15,6 +15,7 @@ from ctnor_cli.model.attribution import responsibilities
 from ctnor_cli.model.pairs import Inputs
 
 BLOCKS, FEWEST_BLOCKS = 40, 8
+USUAL_SCATTER = 2.0  # an estimate of dispersion reaches this by chance
 SHORTEST_DELAY = 1e-5  # seconds; added before taking logarithms
 
 

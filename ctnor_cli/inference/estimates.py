@@ -14,6 +14,7 @@ from ctnor_cli.model.solver import Solution, solve
 
 STRONG = 12.0  # a statistic that one of a pair's bins reaches by chance about once in 300 pairs
 HARMLESS = 0.04  # a standard error, as a share of the events in the pair's strong bins
+LEAST_WATCHED = 0.5  # of an input's events; a weight is not extrapolated further than that
 USUAL_BINS = 8
 FAINT, TAIL_BINS = 0.5, 3  # the least statistic of a bin in a tail, and the most bins
 
@@ -77,7 +78,7 @@ def estimate(fit: OutputFit, solution: Solution) -> Estimates:
     rhythm, rest = solution.weights[owner == RHYTHM].sum(), solution.weights[np.isin(owner, (LEAK, DRIFT, WAVE))].sum()
     return Estimates(
         caused=caused,
-        weight=sum_by(place, events / np.maximum(watched, 0.1 * inputs.counts[channel]), count),
+        weight=sum_by(place, events / np.maximum(watched, LEAST_WATCHED * inputs.counts[channel]), count),
         delay_median=weighted_medians(
             place[telling], fit.pairs.delay[entries[telling]].astype(float), responsibility[telling], count
         ),

@@ -21,6 +21,7 @@ from ctnor_cli.units import NANOSECONDS
 TAKEOVER = 0.6  # of an input's events must go to one other cause, for that to be its rival
 THIN = 0.1  # an input's evidence per event, against that of it and its rival together
 SIGNIFICANT, NOTICEABLE = 0.01, 5.0  # a p-value, and the least statistic that can have it
+JOINTLY_NEEDED = 0.001  # the largest p-value at which two rivals are named
 FOLLOWS = 0.6  # the jitter of the delay, against that of the period
 DECISIVE = 5.0  # an input with this many times its rival's statistic has won
 SURELY_NEEDED, SURELY_DISTINCT = 20.0, 3.0  # a statistic, and one per event, above which no rival is sought

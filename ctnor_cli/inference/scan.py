@@ -11,7 +11,8 @@ import numpy as np
 
 from ctnor_cli.events.host import Host
 from ctnor_cli.inference import segments
-from ctnor_cli.inference.changes import CHANGE, LEAST_DELAYS, HostChanges, compare_host
+from ctnor_cli.inference.candidates import candidates
+from ctnor_cli.inference.changes import CHANGE, LEAST_DELAYS, NO_RIVAL, HostChanges, compare_host
 from ctnor_cli.inference.dependencies import Task, rounds
 from ctnor_cli.inference.dispersion import Attributed
 from ctnor_cli.inference.fdr import Hypotheses, priority
@@ -22,6 +23,7 @@ from ctnor_cli.inference.totals import TotalFitter
 from ctnor_cli.model.arrays import Floats, Times, sum_by
 
 Cuts = tuple[int, int, int]
+PROMISING, FULL_TESTS = 0.02, 20  # the p-value below which a cut gets the full test, and how many may by chance
 
 
 def scan_host(task: Task, fast: bool, host: Host) -> HostChanges:
@@ -29,17 +31,19 @@ def scan_host(task: Task, fast: bool, host: Host) -> HostChanges:
     records, hypotheses, unconverged = [np.empty(0, CHANGE)], Hypotheses(), []
     weighted: dict[int, list[int]] = {}
     for stage, found in rounds(task, host, grid_for(task.model, host)):
-        fitter = TotalFitter(stage, [item.output for item in found])
+        chosen = {item.output: candidates([item]) for item in found}
+        fitter = TotalFitter(stage, list(chosen), {output for output in chosen if chosen[output].in_step})
+        promising = min(PROMISING, FULL_TESTS / max(sum(item.hypotheses.count for item in found), 1))
         for item in found:
-            links = item.links[item.links["caused"] > 0]
+            links = chosen[item.output].links[0]
+            links = links[links["caused"] > 0]
             weighted.setdefault(item.output, []).extend(links["channel"].tolist())
             hypotheses += item.hypotheses
             unconverged += [] if item.converged else [item.output]
             if len(links) and (fit := fitter.fit(item.output, np.array(weighted[item.output]))):
                 for link, series in zip(links, _series(fit, links["channel"].tolist()), strict=True):
-                    found_for_pair = _scan_pair(host, link, *series, compare)
-                    hypotheses += Hypotheses.weighing(np.concatenate(found_for_pair)["priority"][1:])
-                    records += found_for_pair
+                    records.append(_scan_pair(host, link, series, promising, compare))
+                    hypotheses += Hypotheses.weighing(records[-1]["priority"][1:])
     return HostChanges(np.concatenate(records), hypotheses, unconverged)
 
 
@@ -55,8 +59,6 @@ def _compare_around(task: Task, fast: bool, host: Host, output: int, cuts: Cuts)
         return np.empty(0, CHANGE)
     records = compare_host(task, fast, periods).records
     records["cuts"], records["priority"] = cuts, priority(np.diff(host.inputs.offsets))[records["channel"]]
-    for name in ("p_value", "delay_p_value"):
-        records[name] = segments.allowing_for_search(records[name])
     return records
 
 
@@ -73,34 +75,37 @@ def _series(fit: OutputFit, channels: list[int]) -> Iterator[tuple[Times, Floats
 def _scan_pair(
     host: Host,
     link: np.void,
-    time: Times,
-    calls: Floats,
-    log_delays: Floats,
+    series: tuple[Times, Floats, Floats],
+    promising: float,
     compare: Callable[[int, Cuts], np.ndarray],
-) -> list[np.ndarray]:
+) -> np.ndarray:
     """A record for each promising cut, or one for the whole trace if there is none."""
-    whole = slice(0, len(time))
-    by_rate, statistic = segments.cuts(segments.rate_profile(calls), whole)
-    timed = calls.sum() >= 2 * LEAST_DELAYS
-    by_delay = segments.cuts(segments.delay_profile(calls, log_delays), whole)[0] if timed else []
-    # A change of rate often moves the delay too, and is then one change.
-    apart = [cut for cut in by_delay if all(abs(cut - other) > segments.MARGIN * len(time) for other in by_rate)]
-    records = []
-    for places, chosen in ((by_rate, by_rate), (by_delay, apart)):
+    time, calls, log_delays = series
+    whole, rates, timed = slice(0, len(time)), segments.rates(calls), calls.sum() >= 2 * LEAST_DELAYS
+    by_rate = rates.cuts(whole, promising)
+    by_delay = segments.delays(calls, log_delays).cuts(whole, promising) if timed else {}
+    records = [np.empty(0, CHANGE)]
+    for places in (by_rate, by_delay):
         times = [int(host.spans[0, 0]), *(int(time[place]) for place in places), int(host.spans[-1, 1]) + 1]
-        for number in (places.index(place) for place in chosen):
+        for number, (place, of_episode) in enumerate(places.items()):
+            # A change of rate often moves the delay too, and is then one change.
+            if places is by_delay and any(abs(place - other) <= segments.MARGIN * len(time) for other in by_rate):
+                continue
             found = compare(int(link["output"]), (times[number], times[number + 1], times[number + 2]))
             found = found[found["channel"] == link["channel"]]
+            for name in ("p_value", "delay_p_value"):
+                found[name] = segments.allowing_for_search(found[name], of_episode)
             if places is by_delay:  # The search by rate has had its say on the weight.
                 found["p_value"] = 1
             records.append(found)
     if any(map(len, records)):
-        return records
+        return np.concatenate(records)
     steady = np.zeros(1, CHANGE)
     steady["output"], steady["channel"], steady["inputs"] = link["output"], link["channel"], len(time)
-    steady["weight"], steady["delay_median"] = link["weight"], link["delay_median"]
+    steady["weight"], steady["delay_median"], steady["rival"] = link["weight"], link["delay_median"], NO_RIVAL
     steady["priority"] = priority(steady["inputs"][:, 0])
     steady["low"] = steady["high"] = np.nan
     steady["dependency_p_value"], steady["delay_p_value"] = link["p_value"], 1 if timed else np.nan
-    steady["statistic"], steady["p_value"] = statistic, max(segments.searched_p_value(statistic), segments.PROMISING)
-    return [steady]
+    steady["statistic"] = rates.best_cut(whole)[1]
+    steady["p_value"] = np.maximum(segments.searched_p_value(steady["statistic"]), promising)
+    return steady

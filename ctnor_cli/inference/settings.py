@@ -74,6 +74,12 @@ class ChangeSettings:
     min_delay_effect: str | float = 0.005
 
     def __post_init__(self) -> None:
-        if not 0 <= self.min_effect < float("inf"):
-            raise CtnorError(f"--min-effect must be 0 or more, not {self.min_effect}")
+        text = str(self.min_effect).strip()
+        try:
+            share = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+        except ValueError:
+            share = -1
+        if not 0 <= share < float("inf"):
+            raise CtnorError(f"--min-effect must be 0 or more, as in 0.3 or 30%, not {self.min_effect}")
+        object.__setattr__(self, "min_effect", share)
         object.__setattr__(self, "min_delay_effect", seconds(self.min_delay_effect, "--min-delay-effect"))

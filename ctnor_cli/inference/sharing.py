@@ -52,7 +52,7 @@ def learn(stage: Stage, targets: list[Target], families: list[str], entries_per_
     histograms = [family if isinstance(family, Histogram) else Histogram(states=False) for family in chosen]
     fit = em.fit(problem, histograms, [log_uniform(stage.grid)] * len(chosen), 0.05 + 1e-3 * problem.events)
     if histograms != chosen:
-        fit = em.fit(problem, chosen, fit.shapes, 0.02 + 1e-5 * problem.events)
+        fit = em.fit(problem, chosen, fit.shapes, 0.02 * len(chosen) ** 0.5 + 1e-5 * problem.events)
 
     cells, pair_group = stage.grid.cells, problem.group[problem.channel]
     counts = sum_by(pair_group[problem.pair] * cells + problem.cell, fit.responsibility, len(chosen) * cells)

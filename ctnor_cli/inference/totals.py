@@ -15,7 +15,7 @@ from ctnor_cli.inference.fitting import OutputFit, fit_output, fit_with
 from ctnor_cli.inference.plan import Plan, make_plan
 from ctnor_cli.inference.stage import Stage, Target
 from ctnor_cli.model.arrays import Floats, Integers, sum_by
-from ctnor_cli.model.design import RHYTHM, WAVE, Layouts
+from ctnor_cli.model.design import DRIFT, RHYTHM, WAVE, Layouts
 from ctnor_cli.model.exposure import by_cell
 from ctnor_cli.model.grid import NESTED, STATES
 from ctnor_cli.model.pairs import Inputs
@@ -28,11 +28,13 @@ STATELESS = 0.1  # of a pooled shape holds whether or not the request was answer
 class TotalFitter:
     """Fits the outputs of one period, without bursts and on chosen inputs only."""
 
-    def __init__(self, stage: Stage, outputs: list[int]) -> None:
-        self.stage = replace(stage, autocorrelation=(RHYTHM, WAVE))
+    def __init__(self, stage: Stage, outputs: list[int], in_step: set[int]) -> None:
+        """An output that is `in_step` with a periodic input is fitted without its rhythm."""
+        self.stage = replace(stage, autocorrelation=(DRIFT, RHYTHM, WAVE))
+        offbeat = replace(stage, autocorrelation=(DRIFT, WAVE))
         self.prepared: dict[int, tuple[Plan, Target]] = {}
         for numbers in by_service(stage.host, outputs):
-            targets = [self.stage.target(output) for output in numbers]
+            targets = [(offbeat if output in in_step else self.stage).target(output) for output in numbers]
             plan = make_plan(self.stage, targets)
             self.prepared |= {target.number: (plan, target) for target in targets}
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ctnor_cli.inference.candidates import PRESENT
 from ctnor_cli.inference.fdr import Hypotheses, q_values
 from ctnor_cli.inference.settings import ChangeSettings, DiscoverySettings
 from ctnor_cli.model.arrays import Floats, Mask
 
-PRESENT = 0.005  # the p-value below which a period shows that a pair is a dependency
 VESTIGE, NOTHING = 0.15, 0.02  # shares of the larger weight: if not significant, or in any case, it is absent
 
 
@@ -34,10 +34,12 @@ def judge(records: np.ndarray, among: Hypotheses, discovery: DiscoverySettings, 
 
     factor, testable = 1 + change.min_effect, records["inputs"].all(axis=1)
     present = records["dependency_p_value"] <= PRESENT
-    early, late = records["delay_median"].T
-    shift = records["log_delay_shift"]
-    # A median alone jumps when the delay has two modes, and a mean of logarithms alone moves for microseconds.
-    moved = (np.abs(shift) >= np.log(factor)) & (np.sign(shift) * (late - early) > float(change.min_delay_effect))
+    shift = np.diff(records["log_delay"])[:, 0]
+    # A median jumps when the delay has two modes, and stays put when a third of the calls become very late.
+    steps = np.sign(shift)[:, None] * np.hstack(
+        [np.diff(records["delay_median"]), np.diff(np.exp(records["log_delay"]))]
+    )
+    moved = (np.abs(shift) >= np.log(factor)) & (steps > float(change.min_delay_effect)).any(axis=1)
     moved &= testable & (delay_q <= discovery.fdr)
 
     before, after = records["weight"].T

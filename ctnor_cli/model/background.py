@@ -30,7 +30,8 @@ def background(output: Output, replies: Times, inputs: Inputs, kinds: tuple[int,
     if BURST in kinds:
         bands += [(BURST, source, BURST_EDGES) for source in sources]
     if DRIFT in kinds:
-        bands += [(DRIFT, output.time, DRIFT_EDGES)]
+        # Without bursts, the shorter lags would take their place.
+        bands += [(DRIFT, output.time, DRIFT_EDGES if BURST in kinds else DRIFT_EDGES[-2:])]
     if RHYTHM in kinds:
         bands += [(RHYTHM, *band) for band in rhythm_edges(output.time, sources)]
     return leak.beside(

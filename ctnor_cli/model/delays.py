@@ -1,6 +1,5 @@
 """Families of delay distributions, and the M-step of each."""
 
-import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Protocol
@@ -11,7 +10,8 @@ from ctnor_cli.model.arrays import Floats
 from ctnor_cli.model.grid import NESTED, STATES, Grid
 
 WIDEST_UNIFORM = 0.02  # seconds: the uniform part stands for near-simultaneous events
-STARTS = {"mean_s": 36, "deviation_s": 8, "uniform_width_s": 6}  # how many values of a parameter the first M-step tries
+STARTS = 24  # values that the first M-step tries for each parameter in turn
+FEWEST_EVENTS = 1.5  # for a shape to be worth fitting
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class Parametric:
         from scipy.optimize import minimize
 
         counts, exposure = by_bin(counts), by_bin(exposure)
-        if previous.parameters and counts.sum() < 0.5:
+        if previous.parameters and counts.sum() < FEWEST_EVENTS:
             return previous
 
         def density(point: Floats) -> Floats:
@@ -80,14 +80,15 @@ class Parametric:
         bounds = np.log([self._range(name, grid) for name in self.names])
         if previous.parameters:
             start = np.log(list(previous.parameters.values()))
-        elif counts.sum() < 0.5:
-            start = bounds.mean(axis=1)
         else:
-            axes = [
-                np.linspace(low, high, STARTS.get(name, 3))
-                for name, (low, high) in zip(self.names, bounds, strict=True)
-            ]
-            start = min(map(np.array, itertools.product(*axes)), key=loss)
+            start, late = bounds.mean(axis=1), counts * (grid.seconds[1:] > WIDEST_UNIFORM)
+            if "deviation_s" in self.names and late.any():  # A narrow bell that starts elsewhere never finds them.
+                middle = grid.seconds[1:][np.searchsorted(late.cumsum(), late.sum() / 2)]
+                start[-2:] = np.clip(np.log([middle, middle / 4]), *bounds[-1])
+            for axis in [*range(len(start))][::-1] * 2 if counts.sum() >= FEWEST_EVENTS else ():
+                options = np.tile(start, (STARTS + 1, 1))
+                options[1:, axis] = np.linspace(bounds[axis, 0], bounds[axis, 1], STARTS)
+                start = min(options, key=loss)
         if "uniform_width_s" in self.names:  # The likelihood has a corner at each edge, where gradients stall.
             axis, options = self.names.index("uniform_width_s"), np.tile(start, (9, 1))
             nearest = np.searchsorted(grid.seconds, np.exp(start[axis]))

@@ -7,7 +7,8 @@ import numpy as np
 from ctnor_cli.jit import compiled
 from ctnor_cli.model.arrays import Times
 
-SHORTEST, LONGEST = 50e6, 330e9  # periods, in nanoseconds
+SHORTEST, LONGEST = 50e6, 90_000e9  # periods, in nanoseconds
+LONG, EVENTS_IN_LONG = 330e9, 6  # A longer period counts only for a timer that has its channel nearly to itself.
 STEP = 0.004  # of the lag histogram, relative
 SURROUNDINGS = 64  # histogram bins on each side of a peak that give its baseline
 EVENTS, NEIGHBOURS = 1000, 48  # how many events are examined, and how many earlier ones for each
@@ -21,7 +22,9 @@ def period_of(time: Times) -> float:
     """About how many nanoseconds apart the events recur; 0 if they keep no period."""
     if len(time) <= LEAST_CYCLES:
         return 0.0
-    return _strongest_lag(time[:EVENTS], min(LONGEST, (time[-1] - time[0]) / LEAST_CYCLES * 1.05))
+    span = float(time[-1] - time[0])
+    longest = min(max(LONG, EVENTS_IN_LONG * span / len(time)), span / LEAST_CYCLES * 1.05, LONGEST)
+    return _strongest_lag(time[:EVENTS], longest)
 
 
 def rhythm_edges(time: Times, sources: list[Times]) -> list[tuple[Times, Times]]:

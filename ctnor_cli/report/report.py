@@ -18,7 +18,7 @@ CHANGE_COLUMNS = (
     *("change", "weight_before", "weight_after", "delay_median_before_s", "delay_median_after_s"),
     *("statistic", "p_value", "q_value", "changed"),
     *("weight_before_low", "weight_before_high", "weight_after_low", "weight_after_high"),
-    *("input_events_before", "input_events_after", "change_time"),
+    *("input_events_before", "input_events_after", "change_time", "rival"),
     *NAME_COLUMNS,
 )
 

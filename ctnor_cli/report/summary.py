@@ -11,6 +11,8 @@ from ctnor_cli.report.text import clipped, counted, duration_text, ratio_text
 
 DELAY_CHANGES = ("slower", "faster")
 
+TELLING_TESTS = 20
+
 
 def with_name(key: str, name: str | None) -> str:
     return f"{key} ({clipped(name, 40)})" if name else key
@@ -68,7 +70,10 @@ def change_summary(report: Report) -> str:
         text = f"{counted(kinds.total(), 'change')} ({parts})"
     spans = report.details.get("spans")
     if isinstance(spans, dict) and spans.get("before") and spans.get("after"):
-        text += f" between {_observed(spans['before'])} before and {_observed(spans['after'])} after"
+        before, after = _observed(spans["before"]), _observed(spans["after"])
+        text += (
+            f" within {before}" if spans["before"] == spans["after"] else f" between {before} before and {after} after"
+        )
     return f"{text}{_at_rate(report)}."
 
 
@@ -86,6 +91,8 @@ def placebo_summary(placebo: Placebo) -> str:
     if not placebo["tests"]:
         return "Placebo: there was nothing to test."
     verdict = "The p-values hold here." if placebo["holds"] else "The p-values do NOT hold here: doubt the weaker rows."
+    if placebo["holds"] and placebo["tests"] < TELLING_TESTS:
+        verdict = "That is too few tests to tell whether the p-values hold."
     return (
         f"Placebo: with the inputs shifted in time, so that none is a cause, {placebo['false_discoveries']:,} of "
         f"{counted(placebo['tests'], 'test')} would have been listed. {verdict}"

@@ -8,7 +8,7 @@ import numpy as np
 
 from ctnor_cli.events.host import Host
 from ctnor_cli.events.times import iso_text
-from ctnor_cli.inference.changes import CHANGE, HostChanges
+from ctnor_cli.inference.changes import CHANGE, NO_RIVAL, HostChanges
 from ctnor_cli.inference.dependencies import Task, analyse_host
 from ctnor_cli.inference.evidence import Histograms
 from ctnor_cli.inference.fdr import Hypotheses
@@ -18,7 +18,7 @@ from ctnor_cli.inference.stage import grid_for
 from ctnor_cli.inference.verdicts import Verdicts, judge
 from ctnor_cli.report.report import CHANGE_COLUMNS, OutputModel, Report, Row
 from ctnor_cli.workflows.models import output_model, shares_of
-from ctnor_cli.workflows.rows import key, number, warn_of_unconverged
+from ctnor_cli.workflows.rows import key, number, rival_text, warn_of_unconverged
 from ctnor_cli.workflows.settings import Settings
 
 PERIODS = ("before", "after")
@@ -60,6 +60,7 @@ def _row(host: Host, record: np.void, verdicts: Verdicts, place: int) -> Row:
         "p_value": number(verdicts.p_value[place]),
         "q_value": number(verdicts.q_value[place]),
         "changed": bool(verdicts.changed[place]),
+        "rival": None if record["rival"] == NO_RIVAL else rival_text(host, int(record["rival"])),
         "change_time": iso_text(int(record["cuts"][1])) if record["cuts"].any() else None,
     }
     for side, period in enumerate(PERIODS):
@@ -83,7 +84,9 @@ def _models(
 
 def _notes(records: np.ndarray, verdicts: Verdicts, settings: Settings) -> list[str]:
     """No note says that nothing changed: notes go to stderr, and cron would mail that."""
-    notes = []
+    notes = (
+        [] if verdicts.hypotheses else ["Nothing could be tested: no input that takes part has events in both periods."]
+    )
     certain = records["dependency_p_value"].min(axis=1, initial=1) <= settings.discovery.fdr / max(
         verdicts.hypotheses, 1
     )

@@ -1,16 +1,19 @@
 """`ctnor changepoint`: from traces to a report of what changed."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-from ctnor_cli.errors import CtnorError
+from ctnor_cli.errors import CtnorError, log
 from ctnor_cli.events.addresses import address_order
 from ctnor_cli.events.channels import hosts, why_nothing
 from ctnor_cli.events.load import load
 from ctnor_cli.events.selection import absent_hosts
+from ctnor_cli.events.sources import files_of
 from ctnor_cli.events.trace import Trace
 from ctnor_cli.inference.changes import compare_host
+from ctnor_cli.inference.clock import on_whole_ticks
 from ctnor_cli.inference.dependencies import Task
 from ctnor_cli.inference.periods import aligned, silent
 from ctnor_cli.inference.scan import scan_host
@@ -36,6 +39,8 @@ def changepoint(question: Question, settings: Settings, *, models: bool = False)
         host for host in settings.channels.host if all(host in absent_hosts(t, settings.channels) for t in traces)
     ]:
         raise CtnorError(f"--host {absent[0]} matches no address in the traces")
+    if (old := _paths(question.before)) != (new := _paths(question.after)) and old & new:
+        log.warning("%s is in both periods, which hides part of any change", min(old & new))
     if question.scan:
         return scan(traces[0], settings, models=models)
     before, after = question.divide(traces[0]) if question.traces else traces
@@ -52,8 +57,12 @@ def compare(before: Trace, after: Trace, settings: Settings, *, models: bool = F
     ]
     periods = [
         aligned(
-            known[0].get(address) or silent(address, before.spans),
-            known[1].get(address) or silent(address, after.spans),
+            *on_whole_ticks(
+                *(
+                    mine.get(address) or silent(address, trace.spans)
+                    for mine, trace in zip(known, (before, after), strict=True)
+                )
+            )
         )
         for address in wanted
     ]
@@ -65,10 +74,15 @@ def compare(before: Trace, after: Trace, settings: Settings, *, models: bool = F
 
 def scan(trace: Trace, settings: Settings, *, models: bool = False) -> Report:
     analysed, notes = worth_fitting(hosts(trace, settings.channels), settings.channels)
+    analysed = [on_whole_ticks(host)[0] for host in analysed]
     with open_pool(settings.run, forks=True) as pool, timed("fit and test"):
         found = pool.map(partial(scan_host, Task(settings.model), settings.change.fast), analysed, "hosts")
     report = change_report([(host, host) for host in analysed], found, settings, models)
     return _finished(report, trace, trace, settings, notes)
+
+
+def _paths(sources: Sequence[Source]) -> set[str]:
+    return {os.path.realpath(file.path) for source in sources for file in files_of(source)}
 
 
 def _observed(sources: Sequence[Source], settings: Settings, pool: Pool) -> Trace:

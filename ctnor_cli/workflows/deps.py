@@ -12,16 +12,17 @@ from ctnor_cli.events.channels import hosts, why_nothing
 from ctnor_cli.events.host import Host
 from ctnor_cli.events.load import load
 from ctnor_cli.events.trace import Trace
+from ctnor_cli.inference.clock import on_whole_ticks
 from ctnor_cli.inference.dependencies import Task, analyse_host
 from ctnor_cli.inference.discoveries import Discoveries, HostLinks, discover
-from ctnor_cli.model.design import RHYTHM
 from ctnor_cli.model.exposure import observed_seconds
 from ctnor_cli.parallel import Pool, Threads, open_pool
-from ctnor_cli.report.report import DEPENDENCY_COLUMNS, Report, Row, rival_name
+from ctnor_cli.report.report import DEPENDENCY_COLUMNS, Report, Row
+from ctnor_cli.report.text import counted
 from ctnor_cli.stopwatch import timed
 from ctnor_cli.workflows import rows
 from ctnor_cli.workflows.first_run import compiling_aside
-from ctnor_cli.workflows.hosts import worth_fitting
+from ctnor_cli.workflows.hosts import remarks, worth_fitting
 from ctnor_cli.workflows.models import dependency_models
 from ctnor_cli.workflows.naming import named, read_names
 from ctnor_cli.workflows.settings import Settings, Source
@@ -39,6 +40,7 @@ def deps(sources: Sequence[Source], settings: Settings, *, bound: bool = False, 
 def dependencies(trace: Trace, settings: Settings, *, bound: bool = False, models: bool = False) -> Report:
     with timed("channels"):
         analysed, left_out = worth_fitting(hosts(trace, settings.channels), settings.channels)
+        analysed = [on_whole_ticks(host)[0] for host in analysed]
     # A single host has the cores to itself, for its outputs.
     alone = len(analysed) == 1 and not settings.run.scheduler
     with open_pool(settings.run, forks=True) as pool:
@@ -67,7 +69,11 @@ def dependencies(trace: Trace, settings: Settings, *, bound: bool = False, model
         recorded = settings.recorded("read", "channels", "model", "discovery")
         report = Report("bound" if bound else "deps", DEPENDENCY_COLUMNS, listed, recorded, details)
         return named(
-            replace(report, notes=_notes(trace, settings, found, report) + left_out), trace.names, settings.names
+            replace(
+                report, notes=_notes(trace, settings, found, report) + left_out + remarks(analysed, settings.model)
+            ),
+            trace.names,
+            settings.names,
         )
 
 
@@ -93,14 +99,10 @@ def _rows(host: Host, found: HostLinks, chosen: np.ndarray) -> list[Row]:
                 "p_value": rows.number(columns["p_value"][at]),
                 "q_value": rows.number(q_values[at]),
                 "dependent": dependent[at],
-                "rival": _rival_text(host, found.rivals[place]) if place in found.rivals else None,
+                "rival": rows.rival_text(host, found.rivals[place]) if place in found.rivals else None,
             }
         )
     return result
-
-
-def _rival_text(host: Host, rival: int) -> str:
-    return "own rhythm" if rival == RHYTHM else rival_name(*host.inputs.channels[rival])
 
 
 def _placebo(
@@ -122,11 +124,14 @@ def _notes(trace: Trace, settings: Settings, found: Discoveries, report: Report)
     if not found.hosts:
         notes.append(why_nothing(trace, settings.channels))
     elif not found.hypotheses:
-        notes.append(f"With --inputs {settings.model.inputs}, no output has an input to be tested against.")
+        given = "" if settings.model.inputs == "auto" else f" with --inputs {settings.model.inputs}"
+        notes.append(f"No output has an input to be tested against{given}.")
     elif not any(links.dependent.any() for links in found.hosts):
         seconds = observed_seconds(trace.spans)
         advice = f" The trace is too short ({seconds:.3g} s) to show much." if seconds < SHORT_S else ""
-        notes.append(f"None of the {found.hypotheses:,} tested pairs is significant; --all lists them.{advice}")
+        notes.append(f"Nothing is significant in {counted(found.hypotheses, 'test')}; see `ctnor deps --all`.{advice}")
     if undecided := len(report.details["undecided"]):
-        notes.append(f"Undecided between rival causes: {undecided:,} pairs; --all lists them, with `rival`.")
+        notes.append(
+            f"Undecided between rival causes: {counted(undecided, 'pair')}; see `rival` in `ctnor deps --all`."
+        )
     return notes

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from ctnor_cli.errors import CtnorError
 from ctnor_cli.events.times import epoch_text
 from ctnor_cli.report.report import Report
 from ctnor_cli.workflows.settings import Settings, Source
@@ -33,15 +34,18 @@ def sources(traces: Traces) -> Iterator[list[Source]]:
     with TemporaryDirectory(prefix="ctnor-") as folder:
         for place, item in enumerate(items):
             if isinstance(item, pd.DataFrame):
-                items[place] = os.path.join(folder, f"dataframe-{place + 1}.csv")
+                items[place] = os.path.join(folder, f"DataFrame {place + 1}")
                 _exact_times(item.reset_index(drop=item.index.names == [None])).to_csv(items[place], index=False)
-        yield items
+        try:
+            yield items
+        except CtnorError as error:
+            raise CtnorError(str(error).replace(folder + os.sep, "")) from None
 
 
 def _exact_times(frame: pd.DataFrame) -> pd.DataFrame:
-    """Datetime columns as epoch seconds, which are far quicker to write and to read than dates."""
-    for column in frame.select_dtypes(["datetime", "datetimetz"]):
-        times = pd.to_datetime(frame[column], utc=True).dt.as_unit("ns")
+    """Columns of dates and of durations as seconds, which are far quicker to write and to read than dates."""
+    for column in frame.select_dtypes(["datetime", "datetimetz", "timedelta"]):
+        times = frame[column].dt.as_unit("ns")
         known = zip(times.array.asi8.tolist(), times.notna().tolist(), strict=True)
         frame[column] = [epoch_text(time) if present else "" for time, present in known]
     return frame
@@ -53,6 +57,8 @@ def to_frame(report: Report) -> pd.DataFrame:
     for column in frame.columns:
         if column.startswith(_REAL):
             frame[column] = frame[column].astype(float)
+        elif column.startswith(("events", "input_events", "output_events")):
+            frame[column] = frame[column].astype("int64")
         elif column in ("dependent", "changed"):
             frame[column] = frame[column].astype(bool)
     frame.attrs = {"notes": report.notes, "settings": report.settings}

@@ -1,10 +1,15 @@
-"""Leaving out the crowd of passing clients that a public server's capture holds."""
+"""Which hosts are fitted, and what a reader should know about them."""
 
 from collections.abc import Sequence
 
 from ctnor_cli.events.host import REQUEST, Host
 from ctnor_cli.events.settings import ChannelSettings
+from ctnor_cli.inference.settings import ModelSettings
+from ctnor_cli.model.grid import clock_tick
+from ctnor_cli.report.text import duration_text
+from ctnor_cli.units import NANOSECONDS
 
+COARSE = 0.005  # seconds: a tick that hides usual delays
 CROWD, FEW_CALLS = 200, 30
 
 
@@ -21,3 +26,20 @@ def worth_fitting(hosts: Sequence[Host], settings: ChannelSettings) -> tuple[Seq
     return kept, [
         f"Not fitted: {crowd:,} hosts that serve nothing and make under {FEW_CALLS} calls; --host includes them."
     ]
+
+
+def remarks(hosts: Sequence[Host], settings: ModelSettings) -> list[str]:
+    """Notes on a coarse clock, and on a --delay that applies to nothing."""
+    notes = []
+    busy = (host for host in hosts if len(host.outputs.time) >= FEW_CALLS)
+    tick = max((clock_tick(host.inputs.time, host.outputs.time) for host in busy), default=0) / NANOSECONDS
+    if tick >= COARSE:
+        advice = " That is longer than --window, so only ties were tested." * (tick >= settings.window_seconds)
+        notes.append(
+            f"The clock ticks every {duration_text(tick)}, so shorter delays show as 0 or as one tick.{advice}"
+        )
+    named = {choice.rpartition("=")[0] for choice in settings.delay} - {""}
+    if named and hosts:
+        named -= {channel.service for host in hosts for channel in host.inputs.channels + host.outputs.channels}
+        notes += [f"--delay names {service}, which no analysed host has." for service in sorted(named)]
+    return notes

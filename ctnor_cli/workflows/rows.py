@@ -9,7 +9,8 @@ from ctnor_cli.errors import log
 from ctnor_cli.events.host import REQUEST, Host
 from ctnor_cli.events.times import epoch_text
 from ctnor_cli.model.arrays import Times
-from ctnor_cli.report.report import KEY_COLUMNS, Row
+from ctnor_cli.model.design import RHYTHM
+from ctnor_cli.report.report import KEY_COLUMNS, Row, rival_name
 
 
 def number(value: float) -> float | None:
@@ -23,6 +24,10 @@ def key(host: Host, channel: int, output: int) -> Row:
             KEY_COLUMNS, (host.address, *host.inputs.channels[channel], *host.outputs.channels[output][:2]), strict=True
         )
     )
+
+
+def rival_text(host: Host, rival: int) -> str:
+    return "own rhythm" if rival == RHYTHM else rival_name(*host.inputs.channels[rival])
 
 
 def span_texts(spans: Times) -> list[list[str]]:

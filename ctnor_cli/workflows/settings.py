@@ -25,12 +25,16 @@ class Settings:
 
     @classmethod
     def of(cls, **options: Any) -> "Settings":
-        """Hand each option to the stage that has a field of its name. A repeatable option takes one value or many."""
+        """Hand each option to the stage that has a field of its name. A repeatable option takes one value or many.
+
+        None stands for the default.
+        """
         stages: dict[str, Any] = {"names": options.pop("names", None)}
         for stage in fields(cls):
             if stage.name != "names":
                 kind: Any = stage.type
-                given = {f.name: _shaped(options.pop(f.name), f.default) for f in fields(kind) if f.name in options}
+                values = {f: options.pop(f.name, None) for f in fields(kind)}
+                given = {f.name: _shaped(value, f.default) for f, value in values.items() if value is not None}
                 stages[stage.name] = kind(**given)
         if options:
             raise TypeError(f"unknown option {min(options)!r}")

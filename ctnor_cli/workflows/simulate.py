@@ -38,7 +38,7 @@ class SimulationSettings:
             raise CtnorError(f"--seed must be 0 or more, not {given.seed}")
         seconds, mean_delay = units.seconds(given.duration, "--duration"), units.seconds(given.delay, "--delay")
         first = _start(str(given.start), seconds)
-        weights = given.weights.split(",") if isinstance(given.weights, str) else given.weights
+        weights = str(given.weights).split(",") if isinstance(given.weights, str | int | float) else given.weights
         each = tuple(_amount(weight, "--weights") for weight in weights)
         if len(each) > MOST_CLIENTS:
             raise CtnorError(f"--weights: at most {MOST_CLIENTS} clients, not {len(each)}")

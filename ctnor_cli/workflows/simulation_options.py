@@ -8,7 +8,7 @@ from dataclasses import dataclass
 class SimulationOptions:
     seed: int = 0
     duration: str | float = "2h"
-    weights: str | Sequence[float] = "0.01,0.01,0.01,0.01,0.01,0,0,0,0,0"
+    weights: str | float | Sequence[float] = "0.01,0.01,0.01,0.01,0.01,0,0,0,0,0"
     delay: str | float = "100ms"
     input_rate: float = 500.0  # per hour
     noise_rate: float = 100.0

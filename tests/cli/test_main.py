@@ -1,3 +1,4 @@
+import signal
 import subprocess
 import sys
 
@@ -53,3 +54,46 @@ def test_a_full_disk_behind_stdout_or_stderr_is_status_2(samples):
     with open("/dev/full", "w") as full:
         assert subprocess.run([*COMMAND, "info", "missing"], stderr=full).returncode == 2
         assert subprocess.run([*COMMAND, "info", samples / "proxy.pcap.zst"], stdout=full, stderr=full).returncode == 2
+
+
+def test_writing_to_dev_stdout_keeps_what_a_log_holds(samples, tmp_path):
+    (log := tmp_path / "log").write_text("old\n")
+    for name in ("/dev/stdout", "/dev/fd/1"):
+        with open(log, "a") as file:
+            subprocess.run([*COMMAND, "info", samples / "proxy.pcap.zst", "-o", name], stdout=file, check=True)
+    assert log.read_text().startswith("old\nfiles,") and log.read_text().count("files,") == 2
+
+
+def test_the_first_interrupt_on_a_pipe_waits_for_the_end_of_the_input(samples):
+    data = (samples / "shop-before.pcap.zst").read_bytes()
+    usual = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
+    with subprocess.Popen([*COMMAND, "info", "-"], stdin=-1, stdout=-1, stderr=-1, **usual) as process:
+        process.stdin.write(data[:-100])  # More than a pipe holds, so the reading has begun.
+        process.stdin.flush()
+        process.send_signal(signal.SIGINT)
+        stdout, stderr = process.communicate(data[-100:])
+    assert process.returncode == 0 and b",48668," in stdout and b"Ctrl-C again" in stderr
+
+
+@pytest.mark.parametrize(
+    "option",
+    [
+        *(["--exclude", spec] for spec in ("redis", "6379/tcp", "tcp/99999", "tcp/1,tcp/2", "localhost:80")),
+        ["--same-host", "10.77.0.10,127.0.0.l"],
+        ["-o", "rows.csv.gz"],
+    ],
+)
+def test_a_value_that_could_never_apply_is_refused(ctnor, samples, option):
+    run = ctnor("channels", samples / "proxy.pcap.zst", *option)
+    assert run.status == 2 and option[1].split(",")[-1] in run.stderr
+
+
+def test_exclude_takes_an_address_with_a_bare_port(ctnor, samples):
+    rows = ctnor("channels", samples / "proxy.pcap.zst", "--exclude", "10.77.0.53:53", "--exclude", "tcp/22").rows
+    assert {row["service"] for row in rows} == {"tcp/80", "tcp/3128"}
+
+
+def test_a_table_whose_every_row_is_unusable_is_an_error(ctnor, tmp_path):
+    (tmp_path / "t.csv").write_text("time,direction,service\n1,in,\n2,out,\n")
+    run = ctnor("deps", tmp_path / "t.csv")
+    assert run.status == 2 and "every row was skipped: no service" in run.stderr

@@ -9,6 +9,7 @@ from ctnor_cli.inference.fdr import Hypotheses
 from ctnor_cli.inference.scan import scan_host
 from ctnor_cli.inference.settings import ChangeSettings, DiscoverySettings, ModelSettings
 from ctnor_cli.inference.verdicts import judge
+from ctnor_cli.model.design import RHYTHM
 from ctnor_cli.model.simulation import Scenario, simulate
 from tests.support.hosts import EPOCH, caused, compared, make_host, poisson
 
@@ -113,6 +114,52 @@ def test_a_silent_input_is_untestable_and_a_silent_output_is_dropped():
     assert changes(before, make_host([], [], 200)) == {0: "untestable", 1: "untestable"}
 
 
+@pytest.mark.parametrize(("calls", "kind"), [(0, "dropped"), (3, "increased")])
+@pytest.mark.parametrize("periodic", [False, True])
+def test_a_change_shows_also_when_its_cause_is_undecided(periodic, calls, kind):
+    rng = np.random.default_rng(0)
+
+    def host(calls):
+        ticks = np.arange(1, 150) * 2.0 if periodic else poisson(rng, 1, 300)
+        inputs = [ticks + rng.normal(0, 0.0003, len(ticks)) for _ in range(2 - periodic)]
+        causes = np.repeat(ticks, calls)
+        return make_host(inputs, [causes + rng.uniform(0.02, 0.03, len(causes))], 300)
+
+    records, verdicts = compared(host(1), host(calls))
+    assert verdicts.change[verdicts.changed].tolist() == [kind]
+    assert records["rival"][verdicts.changed].tolist() == [RHYTHM if periodic else 1]
+    np.testing.assert_allclose(records["weight"][verdicts.changed], [[1, calls]], atol=0.1)
+
+
+def test_a_third_of_the_calls_coming_very_late_is_slower():
+    rng = np.random.default_rng(0)
+
+    def host(late):
+        requests = poisson(rng, 1, 600)
+        delays = np.where(rng.random(len(requests)) < late, 0.3, 0.01) * rng.uniform(0.9, 1.1, len(requests))
+        return make_host([requests], [requests + delays], 600)
+
+    assert changes(host(0), host(0.3)) == {0: "slower"}
+
+
+def test_a_few_long_bursts_in_a_short_period_are_no_change():
+    rng = np.random.default_rng(0)
+    runs = (changes(*(period(rng, [0.05], seconds, burst=20, noise=0) for seconds in (300, 20))) for _ in range(20))
+    assert sum(map(bool, runs)) <= 2
+
+
+def test_a_batch_job_on_the_same_backend_is_no_change():
+    rng = np.random.default_rng(0)
+
+    def host(batch):
+        requests = poisson(rng, 2, 300)
+        return make_host([requests], [np.append(caused(rng, requests, 0.5, 0.01), rng.uniform(100, 110, batch))], 300)
+
+    runs = [compared(host(0), host(1000)) for _ in range(10)]
+    assert not any(verdicts.changed.any() for _, verdicts in runs)
+    assert np.mean([records["weight"][0, 1] for records, _ in runs]) == pytest.approx(0.5, abs=0.04)
+
+
 def scanned(rng, weight, delay=lambda times: 0.01, burst=1):
     inputs = [poisson(rng, 2, 400) for _ in range(2)]
     causes = np.repeat(inputs[0], rng.poisson(weight(inputs[0])))
@@ -141,6 +188,7 @@ def test_a_scan_holds_its_size(burst):
         (lambda t: np.where(t < 300, 0, 0.8), lambda t: 0.01, [(300, "added")]),
         (lambda t: t * 0 + 0.8, lambda t: np.where(t < 250, 0.01, 0.08), [(250, "slower")]),
         (lambda t: np.where(abs(t - 200) < 50, 0, 1.0), lambda t: 0.01, [(150, "dropped"), (250, "added")]),
+        (lambda t: np.where(abs(t - 200) < 15, 0, 1.0), lambda t: 0.01, [(185, "dropped"), (215, "added")]),
     ],
 )
 def test_a_scan_finds_the_time(weight, delay, expected):

@@ -152,7 +152,7 @@ def test_an_input_that_only_often_comes_along_is_neither_cause_nor_rival():
 
 
 @pytest.mark.parametrize("offset", [0.002, 0.02, 0.4])
-@pytest.mark.parametrize("period", [1, 10, 60])
+@pytest.mark.parametrize("period", [1, 10, 60, 3600])
 def test_timers_in_step_are_undecided(period, offset):
     rng, ticks = np.random.default_rng(0), np.arange(1, 200) * period
     check, job = (ticks + shift + rng.normal(0, 0.0004, len(ticks)) for shift in (0, offset))

@@ -90,3 +90,11 @@ def test_a_host_that_drops_its_only_call_is_reported(ctnor, tmp_path):
 def test_a_bad_question_is_one_line(ctnor, shop, arguments, words):
     run = ctnor("changepoint", *(shop[0] if argument == "TRACE" else argument for argument in arguments))
     assert (run.status, run.stderr.count("\n")) == (2, 1) and words in run.stderr
+
+
+def test_a_file_in_both_periods_and_a_comparison_of_nothing_are_pointed_out(ctnor, tmp_path):
+    for name, start in (("a.csv", 0), ("b.csv", 10_000)):
+        ctnor("simulate", "--start", start, "-o", tmp_path / name)
+    arguments = "changepoint", "--after", tmp_path / "b.csv", "--min-effect", "50%", "--before"
+    assert "b.csv is in both periods" in ctnor(*arguments, tmp_path).stderr
+    assert "Nothing could be tested" in ctnor(*arguments, tmp_path / "a.csv", "--inputs", "replies").stderr

@@ -36,6 +36,7 @@ def find(service_map: ServiceMap, labels: Labels, wanted: str, option: str) -> l
         [node for node in nodes if any(place.id == wanted for place in node.members)]
         or [node for node in nodes if any(map(fits, node.members))]
         or [node for node in nodes if wanted.casefold() in _other_names(node, labels)]
+        or [node for node in nodes for place in node.members[:1] if wanted in (place.service, place.service[4:])]
     )
     if not found:
         known = sorted({text for node in nodes for text in (node.id, node.name) if text})

@@ -2,7 +2,7 @@
 
 from ctnor_cli.report.labels import Labels
 from ctnor_cli.report.report import Report, Row
-from ctnor_cli.report.summary import DELAY_CHANGES, change_summary, input_text, interval_text
+from ctnor_cli.report.summary import DELAY_CHANGES, change_summary, input_text, interval_text, rival_text
 from ctnor_cli.report.terminal.layout import Line, aligned, grouped, paragraph
 from ctnor_cli.report.terminal.rows import by_host, input_of, output_line
 from ctnor_cli.report.text import counted, duration_text, probability_text, ratio_text
@@ -35,6 +35,8 @@ def _change(row: Row, labels: Labels) -> list[Line]:
     else:
         before, after = ratio_text(row["weight_before"]), ratio_text(row["weight_after"])
         details = [f"calls per input; 95% intervals {interval_text(row, 'before')} -> {interval_text(row, 'after')}"]
+    if row.get("rival"):
+        details.append(f"the cause may as well be {rival_text(row)}")
     if row.get("change_time"):
         details.append(f"at {row['change_time']}")
     line = output_line(row, labels, (row["change"], before, "->", after, probability_text(row["q_value"])))
