@@ -6,6 +6,7 @@ promising one gets the full two-period test between its neighbours.
 
 from collections.abc import Callable, Iterator
 from functools import cache, partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -21,8 +22,10 @@ from ctnor_cli.inference.periods import during, with_one_output
 from ctnor_cli.inference.stage import grid_for
 from ctnor_cli.inference.totals import TotalFitter
 from ctnor_cli.model.arrays import Floats, Times, sum_by
+from ctnor_cli.units import NANOSECONDS
 
 Cuts = tuple[int, int, int]
+FEWEST_MOMENTS = 12  # half-windows in which the input has events, on each side of a cut
 PROMISING, FULL_TESTS = 0.02, 20  # the p-value below which a cut gets the full test, and how many may by chance
 
 
@@ -42,7 +45,7 @@ def scan_host(task: Task, fast: bool, host: Host) -> HostChanges:
             unconverged += [] if item.converged else [item.output]
             if len(links) and (fit := fitter.fit(item.output, np.array(weighted[item.output]))):
                 for link, series in zip(links, _series(fit, links["channel"].tolist()), strict=True):
-                    records.append(_scan_pair(host, link, series, promising, compare))
+                    records.append(_scan_pair(host, link, series, promising, task.model.window_seconds, compare))
                     hypotheses += Hypotheses.weighing(records[-1]["priority"][1:])
     return HostChanges(np.concatenate(records), hypotheses, unconverged)
 
@@ -72,11 +75,18 @@ def _series(fit: OutputFit, channels: list[int]) -> Iterator[tuple[Times, Floats
         yield time, sum_by(cause, share, len(time)), sum_by(cause, share * calls.log_delay[mine], len(time))
 
 
+def _lasting(time: Times, edges: list[int], window: float) -> bool:
+    """Whether the input is busy for long enough on both sides of a cut. One user's page view is no change."""
+    parts = (time[start:stop] for start, stop in pairwise(edges))
+    return all(len(np.unique(part // int(window * NANOSECONDS / 2 + 1))) >= FEWEST_MOMENTS for part in parts)
+
+
 def _scan_pair(
     host: Host,
     link: np.void,
     series: tuple[Times, Floats, Floats],
     promising: float,
+    window: float,
     compare: Callable[[int, Cuts], np.ndarray],
 ) -> np.ndarray:
     """A record for each promising cut, or one for the whole trace if there is none."""
@@ -90,6 +100,9 @@ def _scan_pair(
         for number, (place, of_episode) in enumerate(places.items()):
             # A change of rate often moves the delay too, and is then one change.
             if places is by_delay and any(abs(place - other) <= segments.MARGIN * len(time) for other in by_rate):
+                continue
+            edges = [0, *places, len(time)][number : number + 3]
+            if not _lasting(time, edges, window):
                 continue
             found = compare(int(link["output"]), (times[number], times[number + 1], times[number + 2]))
             found = found[found["channel"] == link["channel"]]
