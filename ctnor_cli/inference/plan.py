@@ -22,6 +22,7 @@ MANY_PAIRS = 8  # a group of this many shares a histogram
 OWN_SHAPE_EVENTS = 30  # an influential pair with this many events can afford its own bins
 CHEAP_ENTRIES = 500_000  # up to here, the whole window is searched whatever the shapes say
 NEGLIGIBLE = 0.01  # of a group's events
+PLAIN_EVENTS, CHANCE_EVENTS = 100, 8  # in EM's events, weighed by how certain their causes are
 MOST_ENTRIES = 60_000_000  # for one output: about 3 GB
 
 
@@ -96,11 +97,19 @@ def _share(stage: Stage, plan: Plan, group: SharedShape, family_name: str, strid
 
 
 def _reach(stage: Stage, learnt: Learnt) -> int:
-    """The delay past which answered inputs cause next to nothing, in any group that has many events."""
-    needed = 1
+    """The delay past which answered inputs cause next to nothing, in any group.
+
+    On a busy host, some input lies at every long delay, so those bins hold events that could as well be the leak's.
+    Where the causes are otherwise plain, only events whose cause stands out are counted.
+    """
+    needed, bins = 1, stage.grid.bins
+    plain = sum(group.counts.sum() * group.certainty for group in learnt.groups) >= PLAIN_EVENTS
     for group in learnt.groups:
-        later = group.counts[: stage.grid.bins][::-1].cumsum()[::-1]
-        needed = max(needed, int(np.count_nonzero(later > max(NEGLIGIBLE * group.counts.sum(), 1))))
+        later, telling = (cells[:bins][::-1].cumsum()[::-1] for cells in (group.counts, group.evidence))
+        last = int(np.count_nonzero(later > max(NEGLIGIBLE * group.counts.sum(), 1)))
+        if plain and (widest := int(np.count_nonzero(telling > CHANCE_EVENTS))) < last:
+            last = min(last, int(np.searchsorted(stage.grid.edges, 8 * stage.grid.edges[widest])))
+        needed = max(needed, last)
     return int(stage.grid.edges[needed])
 
 

@@ -22,6 +22,7 @@ TAKEOVER = 0.6  # of an input's events must go to one other cause, for that to b
 THIN = 0.1  # an input's evidence per event, against that of it and its rival together
 SIGNIFICANT, NOTICEABLE = 0.01, 5.0  # a p-value, and the least statistic that can have it
 JOINTLY_NEEDED = 0.001  # the largest p-value at which two rivals are named
+ON_TIME = 0.1  # of a period; most of a timer's ticks come within this of one period after the last
 FOLLOWS = 0.6  # the jitter of the delay, against that of the period
 DECISIVE = 5.0  # an input with this many times its rival's statistic has won
 SURELY_NEEDED, SURELY_DISTINCT = 20.0, 3.0  # a statistic, and one per event, above which no rival is sought
@@ -76,12 +77,15 @@ def find_rivals(fit: OutputFit, refits: dict[int, Refit], statistics: Floats) ->
 
 
 def _only_in_step(fit: OutputFit, channel: int) -> bool:
-    """Whether the input is periodic too, and the output is not early and late with it.
+    """Whether the input is a timer too, and the output is not early and late with it.
 
     Between two independent timers, the delay varies at least as much from tick to tick as the output's own period.
     """
     time = fit.stage.host.inputs.time[fit.stage.host.inputs.events(channel)]
-    if not period_of(time):
+    if not (period := period_of(time)):
+        return False
+    time = time[np.append(True, np.diff(time) > ON_TIME * period)]  # One event stands for each tick's burst.
+    if np.mean(np.abs(np.diff(time) / period - 1) < ON_TIME) < 0.5:
         return False
     entries, share = fit.attributed(fit.solution)
     mine = fit.pairs.channel[entries] == channel

@@ -22,6 +22,7 @@ class SharedShape:
     shape: Shape
     counts: Floats
     exposure: Floats
+    evidence: Floats  # as `counts`, with each pair of events weighed by its responsibility once more
     certainty: float  # the mean responsibility of the causes of its events
     influential: dict[tuple[int, int], Floats]  # the counts of such pairs, by output and input channel
 
@@ -55,8 +56,8 @@ def learn(stage: Stage, targets: list[Target], families: list[str], entries_per_
         fit = em.fit(problem, chosen, fit.shapes, 0.02 * len(chosen) ** 0.5 + 1e-5 * problem.events)
 
     cells, pair_group = stage.grid.cells, problem.group[problem.channel]
-    counts = sum_by(pair_group[problem.pair] * cells + problem.cell, fit.responsibility, len(chosen) * cells)
-    counts = counts.reshape(-1, cells)
+    slot = pair_group[problem.pair] * cells + problem.cell
+    counts = sum_by(slot, fit.responsibility, len(chosen) * cells).reshape(-1, cells)
     caused = sum_by(problem.pair, fit.responsibility, len(pair_group))
     heavy = np.flatnonzero(caused > np.maximum(INFLUENTIAL * counts.sum(axis=1)[pair_group], 0.05))
     place = np.full(len(caused), len(heavy))
@@ -65,8 +66,16 @@ def learn(stage: Stage, targets: list[Target], families: list[str], entries_per_
     keys, place = np.unique(problem.row * len(caused) + problem.pair, return_inverse=True)
     squares = sum_by(pair_group[keys % max(len(caused), 1)], sum_by(place, fit.responsibility) ** 2, len(chosen))
     certainty = squares / np.maximum(counts.sum(axis=1), 1e-9)
+    evidence = sum_by(slot, fit.responsibility**2 / np.maximum(problem.value, 1), counts.size).reshape(counts.shape)
     groups = [
-        SharedShape(fit.shapes[group], counts[group], stage.inputs.cell_exposure(channels), certainty[group], {})
+        SharedShape(
+            fit.shapes[group],
+            counts[group],
+            stage.inputs.cell_exposure(channels),
+            evidence[group],
+            certainty[group],
+            {},
+        )
         for group, channels in enumerate(stage.groups.values())
     ]
     for pair, pair_counts in zip(heavy, own.reshape(-1, cells), strict=False):

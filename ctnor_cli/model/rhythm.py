@@ -8,7 +8,8 @@ from ctnor_cli.jit import compiled
 from ctnor_cli.model.arrays import Times
 
 SHORTEST, LONGEST = 50e6, 90_000e9  # periods, in nanoseconds
-LONG, EVENTS_IN_LONG = 330e9, 6  # A longer period counts only for a timer that has its channel nearly to itself.
+TIMER_EVENTS = 6  # in a cycle, on a channel that a timer has nearly to itself
+LONG = 330e9  # A longer period counts only on such a channel.
 STEP = 0.004  # of the lag histogram, relative
 SURROUNDINGS = 64  # histogram bins on each side of a peak that give its baseline
 EVENTS, NEIGHBOURS = 1000, 48  # how many events are examined, and how many earlier ones for each
@@ -23,7 +24,7 @@ def period_of(time: Times) -> float:
     if len(time) <= LEAST_CYCLES:
         return 0.0
     span = float(time[-1] - time[0])
-    longest = min(max(LONG, EVENTS_IN_LONG * span / len(time)), span / LEAST_CYCLES * 1.05, LONGEST)
+    longest = min(max(LONG, TIMER_EVENTS * span / len(time)), span / LEAST_CYCLES * 1.05, LONGEST)
     return _strongest_lag(time[:EVENTS], longest)
 
 
