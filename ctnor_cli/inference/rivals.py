@@ -14,7 +14,7 @@ from ctnor_cli.inference.likelihood_ratio import Refit, without
 from ctnor_cli.inference.nulls import chi_bar_squared
 from ctnor_cli.model.arrays import Floats, sum_by
 from ctnor_cli.model.attribution import weighted_medians
-from ctnor_cli.model.design import RHYTHM
+from ctnor_cli.model.design import RHYTHM, WAVE
 from ctnor_cli.model.rhythm import period_of
 from ctnor_cli.units import NANOSECONDS
 
@@ -39,10 +39,8 @@ def find_rivals(fit: OutputFit, refits: dict[int, Refit], statistics: Floats) ->
     """The rival of each input that has one. `refits` are by channel, and `statistics` by place in the fit."""
     owner, weights, periodic = fit.design.owner, fit.solution.weights, RHYTHM in fit.target.background.owner
     # The rhythm takes part as one more cause, after the inputs.
-    causes, block = (
-        np.append(fit.channels, RHYTHM),
-        np.where(owner == RHYTHM, len(fit.channels), fit.block + (owner < 0)),
-    )
+    causes = np.append(fit.channels, RHYTHM)
+    block = np.where(owner == RHYTHM, len(fit.channels), fit.block + (owner < 0))
     caused, statistics = sum_by(block, weights, len(causes) + 1), np.append(statistics, 0.0)
     if caused[len(fit.channels)] >= 2:
         refits = {**refits, RHYTHM: without(fit, RHYTHM)}
@@ -54,6 +52,8 @@ def find_rivals(fit: OutputFit, refits: dict[int, Refit], statistics: Floats) ->
         if caused[own] < 0.4 or (distinct and not periodic):
             continue
         gained = sum_by(block, refit.gained, len(causes) + 1)[:-1]
+        if periodic and cause != RHYTHM:  # The waves of a periodic input keep the period too.
+            gained[-1] += refit.gained[owner == WAVE].sum()
         other = int(gained.argmax())
         rival = int(causes[other])
         if gained[other] < TAKEOVER * caused[own] or (distinct and RHYTHM not in (cause, rival)):
