@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ctnor_cli.events.host import Host
+from ctnor_cli.events.host import REQUEST, Host
 from ctnor_cli.events.times import iso_text
 from ctnor_cli.inference.changes import CHANGE, NO_RIVAL, HostChanges
 from ctnor_cli.inference.dependencies import Task, analyse_host
@@ -48,8 +48,10 @@ def change_report(
             for (place, output, cuts), channels in shown.items()
             for model in _models(periods[place], output, cuts, channels, settings)
         ]
+    roles = (periods[at][0].inputs.channels[channel].role for at, channel in zip(host, records["channel"], strict=True))
+    served = np.array([role == REQUEST for role in roles], bool)
     recorded = settings.recorded("read", "channels", "model", "discovery", "change")
-    return Report("changepoint", CHANGE_COLUMNS, rows, recorded, details, _notes(records, verdicts, settings))
+    return Report("changepoint", CHANGE_COLUMNS, rows, recorded, details, _notes(records, served, verdicts, settings))
 
 
 def _row(host: Host, record: np.void, verdicts: Verdicts, place: int) -> Row:
@@ -82,7 +84,7 @@ def _models(
         yield output_model(Histograms(host, grid_for(settings.model, host)), output, shares, channels, period)
 
 
-def _notes(records: np.ndarray, verdicts: Verdicts, settings: Settings) -> list[str]:
+def _notes(records: np.ndarray, served: np.ndarray, verdicts: Verdicts, settings: Settings) -> list[str]:
     """No note says that nothing changed: notes go to stderr, and cron would mail that."""
     notes = (
         [] if verdicts.hypotheses else ["Nothing could be tested: no input that takes part has events in both periods."]
@@ -90,6 +92,6 @@ def _notes(records: np.ndarray, verdicts: Verdicts, settings: Settings) -> list[
     certain = records["dependency_p_value"].min(axis=1, initial=1) <= settings.discovery.fdr / max(
         verdicts.hypotheses, 1
     )
-    if untestable := np.count_nonzero(certain & (verdicts.change == "untestable")):
+    if untestable := np.count_nonzero(served & certain & (verdicts.change == "untestable")):
         notes.append(f"Untestable because the input is silent in one period: {untestable:,}; --all lists them.")
     return notes
