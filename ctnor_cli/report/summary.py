@@ -36,6 +36,9 @@ def output_text(row: Row, labels: Labels) -> str:
 
 
 def rival_text(row: Row) -> str:
+    service, is_reply, remote = row["rival"].partition(" reply from ")
+    if is_reply:
+        return f"reply from {service if remote == EVERY_REMOTE else endpoint(remote, service)}"
     return row["rival"].replace(" request from ", " from ").removesuffix(f" from {EVERY_REMOTE}")
 
 

@@ -58,7 +58,12 @@ def reference():
     sections = []
     for name in COMMANDS:
         command = ctnor.get_command(None, name)
-        context = click.Context(command, info_name=f"ctnor {name}", terminal_width=110, max_content_width=110)
+        context = click.Context(
+            command,
+            info_name=f"ctnor {name}",
+            terminal_width=110,
+            **ctnor.context_settings | {"max_content_width": 110},
+        )
         text = command.get_help(context)
         if name == "bound":
             text = text.partition("\nOptions:")[0] + "\nOptions: those of `ctnor deps`."

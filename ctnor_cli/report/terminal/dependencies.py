@@ -39,7 +39,8 @@ def dependency_blocks(report: Report) -> list[list[str]]:
             [Line(f"... and {len(hidden):,} hosts whose calls only follow replies ({count}); --host shows one")]
         )
     summary = paragraph(dependency_summary(report)) if report.rows or not report.notes else []
-    return [*aligned(blocks), _undecided(report.details.get("undecided", []), labels), summary]
+    undecided = [row for row in report.details.get("undecided", []) if not (hidden and row["input_role"] == REPLY)]
+    return [*aligned(blocks), _undecided(undecided, labels), summary]
 
 
 def _heading(row: Row, labels: Labels) -> Line:
