@@ -14,7 +14,6 @@ from ctnor_cli.events.bursts import Packed
 from ctnor_cli.events.flows import Folder
 from ctnor_cli.events.saved import is_saved, read_saved
 from ctnor_cli.events.settings import ReadSettings
-from ctnor_cli.events.sources import NotATrace
 from ctnor_cli.events.trace import Trace
 
 if TYPE_CHECKING:
@@ -73,10 +72,7 @@ def _read_table(settings: ReadSettings, source: Source, summary: bool) -> EventF
     from ctnor_cli.events.rows import trace_of
     from ctnor_cli.events.tables.reader import read_table
 
-    try:
-        table = read_table(source, settings.date_order)
-    except CtnorError as error:
-        raise NotATrace(str(error)) if "neither a capture" in str(error) else error from None
+    table = read_table(source, settings.date_order)
     reason = max(table.skipped, key=table.skipped.__getitem__, default="")
     if not len(table.time) and reason.startswith("no ") and not summary:
         raise CtnorError(f"{source.name}: every row was skipped: {reason}; check the header and the separator")

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from ctnor_cli.events.host import Host
+from ctnor_cli.events.spans import duration
 from ctnor_cli.inference.findings import Detail
 from ctnor_cli.inference.fitting import OutputFit
 from ctnor_cli.inference.plan import Plan
 from ctnor_cli.model.arrays import Floats, sum_by
-from ctnor_cli.model.exposure import exposure, observed_seconds
+from ctnor_cli.model.exposure import exposure
 from ctnor_cli.model.grid import Grid
 from ctnor_cli.model.solver import Solution
 
@@ -41,7 +42,7 @@ class Histograms:
         self.edges = np.append(grid.edges[np.unique(self.octave, return_index=True)[1]], grid.edges[-1])
         inputs = host.inputs
         seconds = exposure(inputs.offsets, inputs.time, inputs.time, self.edges, host.spans)[:, 0]
-        self.chance_per_output = seconds / observed_seconds(host.spans)
+        self.chance_per_output = seconds / duration(host.spans)
 
     def of(self, channel: int, output: int, caused_by_bin: Floats | None) -> dict[str, list[float]]:
         earlier = self.host.inputs.time[self.host.inputs.events(channel)]

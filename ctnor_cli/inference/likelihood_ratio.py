@@ -35,8 +35,8 @@ def without(fit: OutputFit, *owners: int) -> Refit:
 def exact_statistics(fit: OutputFit) -> tuple[Floats, dict[int, Refit]]:
     """The statistic of each of the fit's inputs, and by channel the refits of the whole output that were made.
 
-    On a large output, an input with few events gets a local refit, which is within about 1% of the whole one.
-    The whole one follows wherever that 1% could matter and there is time.
+    On a large output, an input with few events gets a local refit, which is within a few percent of the whole one.
+    The whole one follows wherever that gap could matter and there is time.
     """
     places = np.flatnonzero(fit.stage.tested[fit.channels] & (fit.by_input(fit.solution.weights) > 0))
     design, statistics, whole = fit.design, np.zeros(len(places)), np.ones(len(places), bool)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ctnor_cli.events.arrays import offsets_of
 from ctnor_cli.events.host import Channel, Host, Streams
 from ctnor_cli.events.spans import clip
 from ctnor_cli.model.arrays import Mask, Times
@@ -40,7 +41,7 @@ def with_one_output(host: Host, output: int) -> Host:
 
 
 def _only(streams: Streams, chosen: Mask) -> Streams:
-    offsets = np.append(0, chosen.cumsum())[streams.offsets]
+    offsets = offsets_of(chosen)[streams.offsets]
     return Streams(streams.channels, offsets, streams.time[chosen], streams.end[chosen])
 
 
@@ -48,5 +49,5 @@ def _renumbered(streams: Streams, channels: tuple[Channel, ...]) -> Streams:
     number = {channel: place for place, channel in enumerate(channels)}
     label = np.repeat(np.array([number[channel] for channel in streams.channels], np.int64), np.diff(streams.offsets))
     order = np.argsort(label, kind="stable")
-    offsets = np.append(0, np.bincount(label, minlength=len(channels)).cumsum())
+    offsets = offsets_of(np.bincount(label, minlength=len(channels)))
     return Streams(channels, offsets, streams.time[order], streams.end[order])

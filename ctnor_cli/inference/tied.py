@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import xlogy
 
+from ctnor_cli.events.arrays import offsets_of
 from ctnor_cli.inference.totals import Period
 from ctnor_cli.model.arrays import Floats, Integers, Mask, sum_by
+from ctnor_cli.model.attribution import responsibilities
 from ctnor_cli.model.design import LEAK, Design
 from ctnor_cli.model.solver import solve
 
@@ -54,7 +56,7 @@ def single_step(periods: list[Period], channels: Integers, tested: Mask) -> Tied
     design, allowed = stacked.design, np.ones(len(stacked.weights), bool)
     allowed[stacked.separate] = False
     tied = solve(design, stacked.weights, allowed)
-    share = design.value * tied.weights[design.column] / tied.intensity[design.row]
+    share = responsibilities(design, tied)
     counts = sum_by(design.column * 2 + (design.row >= stacked.events_before), share, 2 * len(allowed))
     counts = counts.reshape(-1, 2)[stacked.common].T
     expected = np.maximum(counts.sum(axis=0) * _exposure_shares(periods), 1e-300)
@@ -90,6 +92,6 @@ def _stack(periods: list[Period], channels: Integers) -> Stacked:
         parts.append((common[place], rows[of_inputs], design.value[of_inputs] * shares[number, place]))
     column, row, value = map(np.concatenate, zip(*parts, strict=True))
     order = np.argsort(column, kind="stable")
-    starts = np.append(0, np.bincount(column, minlength=len(weights)).cumsum())
+    starts = offsets_of(np.bincount(column, minlength=len(weights)))
     matrix = starts, row[order].astype(np.int32), value[order].astype(np.float32)
     return Stacked(Design(sum(events), *matrix, np.full(len(weights), LEAK)), weights, separate, common, events[0])

@@ -8,10 +8,6 @@ from ctnor_cli.model.grid import ANSWERED, OPEN, STATES
 from ctnor_cli.units import NANOSECONDS
 
 
-def observed_seconds(spans: Times) -> float:
-    return float((spans[:, 1] - spans[:, 0]).sum() / NANOSECONDS)
-
-
 def exposure(offsets: Integers, time: Times, end: Times, edges: Times, spans: Times) -> Floats:
     """Seconds within `spans` that lay in each bin behind an event, indexed [channel, answered or open, bin]."""
     total = np.zeros((len(offsets) - 1, 2, len(edges) - 1))

@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from ctnor_cli.events.host import Streams
+from ctnor_cli.events.spans import duration
 from ctnor_cli.model.arrays import Compact, Floats, Indices, Integers, Mask, Times
-from ctnor_cli.model.exposure import by_cell, exposure, observed_seconds
+from ctnor_cli.model.exposure import by_cell, exposure
 from ctnor_cli.model.grid import Grid
 from ctnor_cli.model.pair_loops import Columns, Stream, count_pairs, list_pairs
 
@@ -69,7 +70,7 @@ class Inputs:
         """The `used` channels of `streams`. Channels keep their numbers."""
         counts = np.diff(streams.offsets)
         channel = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
-        is_busy = used & (counts * min(grid.seconds[-1] / observed_seconds(spans), 1) > BUSY)
+        is_busy = used & (counts * min(grid.seconds[-1] / duration(spans), 1) > BUSY)
         order = np.flatnonzero((used & ~is_busy)[channel])
         order = order[np.argsort(streams.time[order], kind="stable")]
         quiet = streams.time[order], streams.end[order], channel[order]
@@ -81,7 +82,7 @@ class Inputs:
 
     @cached_property
     def seconds(self) -> float:
-        return observed_seconds(self.spans)
+        return duration(self.spans)
 
     def cell_exposure(self, channels: Integers) -> Floats:
         """The total exposure of these channels, by cell."""

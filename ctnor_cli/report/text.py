@@ -33,6 +33,11 @@ def counted(count: float, noun: str, plural: str = "") -> str:
     return f"{count:,.0f} {noun if round(count) == 1 else plural or noun + 's'}"
 
 
+def six_digits(value: float) -> float:
+    """As reports store their figures: more digits would show only the solver's tolerance."""
+    return float(f"{value:.6g}")
+
+
 def ratio_text(value: float | None) -> str:
     """A weight, to two or three digits."""
     if value is None:

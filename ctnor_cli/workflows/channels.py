@@ -8,11 +8,11 @@ from ctnor_cli.events import spans as observed
 from ctnor_cli.events.channels import hosts, why_nothing
 from ctnor_cli.events.host import Host
 from ctnor_cli.events.load import load
-from ctnor_cli.events.times import epoch_text
 from ctnor_cli.parallel import open_pool
 from ctnor_cli.report.report import Report, Row
 from ctnor_cli.units import NANOSECONDS
 from ctnor_cli.workflows.naming import read_names
+from ctnor_cli.workflows.rows import span_texts
 from ctnor_cli.workflows.settings import Settings, Source
 
 COLUMNS = (
@@ -37,7 +37,7 @@ def channels(sources: Sequence[Source], settings: Settings) -> Report:
             row[f"{column}_name"] = rules.name(row[column], None) or trace.names.get(row[column])
     details = {
         "hosts": [host.address for host in found],
-        "spans": [list(map(epoch_text, span)) for span in trace.spans.tolist()],
+        "spans": span_texts(trace.spans),
     }
     return Report("channels", COLUMNS, rows, settings.recorded("read", "channels"), details, notes)
 

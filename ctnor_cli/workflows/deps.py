@@ -11,11 +11,11 @@ from ctnor_cli.errors import log
 from ctnor_cli.events.channels import hosts, why_nothing
 from ctnor_cli.events.host import Host
 from ctnor_cli.events.load import load
+from ctnor_cli.events.spans import duration
 from ctnor_cli.events.trace import Trace
 from ctnor_cli.inference.clock import on_whole_ticks
 from ctnor_cli.inference.dependencies import Task, analyse_host
 from ctnor_cli.inference.discoveries import Discoveries, HostLinks, discover
-from ctnor_cli.model.exposure import observed_seconds
 from ctnor_cli.parallel import Pool, Threads, open_pool
 from ctnor_cli.report.report import DEPENDENCY_COLUMNS, Report, Row
 from ctnor_cli.report.text import counted
@@ -127,7 +127,7 @@ def _notes(trace: Trace, settings: Settings, found: Discoveries, report: Report)
         given = "" if settings.model.inputs == "auto" else f" with --inputs {settings.model.inputs}"
         notes.append(f"No output has an input to be tested against{given}.")
     elif not any(links.dependent.any() for links in found.hosts):
-        seconds = observed_seconds(trace.spans)
+        seconds = duration(trace.spans)
         advice = f" The trace is too short ({seconds:.3g} s) to show much." if seconds < SHORT_S else ""
         notes.append(f"Nothing is significant in {counted(found.hypotheses, 'test')}; see `ctnor deps --all`.{advice}")
     if undecided := len(report.details["undecided"]):

@@ -14,6 +14,7 @@ from ctnor_cli.inference.findings import Detail, OutputFindings
 from ctnor_cli.inference.settings import ModelSettings
 from ctnor_cli.inference.stage import grid_for
 from ctnor_cli.report.report import Cause, Evidence, OutputModel
+from ctnor_cli.report.text import six_digits
 
 
 @dataclass(frozen=True)
@@ -57,9 +58,7 @@ def output_model(
     for channel in sorted(shown, key=lambda channel: -round(shares.inputs.get(channel, 0), 6)):
         service, remote, role = host.inputs.channels[channel]
         detail = shares.details.get(channel)
-        delay = {
-            k: float(f"{v:.6g}") if isinstance(v, float) else v for k, v in (detail.delay if detail else {}).items()
-        }
+        delay = {k: six_digits(v) if isinstance(v, float) else v for k, v in (detail.delay if detail else {}).items()}
         causes.append(
             Cause(
                 input_service=service,

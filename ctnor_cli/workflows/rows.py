@@ -11,11 +11,11 @@ from ctnor_cli.events.times import epoch_text
 from ctnor_cli.model.arrays import Times
 from ctnor_cli.model.design import RHYTHM
 from ctnor_cli.report.report import KEY_COLUMNS, Row, rival_name
+from ctnor_cli.report.text import six_digits
 
 
 def number(value: float) -> float | None:
-    """Six significant digits: more would show only the solver's tolerance. None for NaN."""
-    return None if math.isnan(value) else float(f"{value:.6g}")
+    return None if math.isnan(value) else six_digits(value)
 
 
 def key(host: Host, channel: int, output: int) -> Row:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ctnor_cli.errors import CtnorError
+from ctnor_cli.events.sources import NotATrace
 
 Lines = Sequence[int] | NDArray[np.int64]
 
@@ -31,8 +32,8 @@ class Account:
     def error(self, line: int, cause: str) -> CtnorError:
         return CtnorError(f"{self.name}: line {line}: {cause}")
 
-    def not_a_table(self, cause: str) -> CtnorError:
-        return CtnorError(f"{self.name}: neither a capture, saved events nor an event table: {cause}")
+    def not_a_table(self, cause: str) -> NotATrace:
+        return NotATrace(f"{self.name}: neither a capture, saved events nor an event table: {cause}")
 
     def skip(self, reason: str, lines: Lines, *, expected: bool = False) -> None:
         """Count rows that give no event. Those that any healthy log holds are `expected`, and raise no warning."""

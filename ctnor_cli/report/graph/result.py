@@ -7,7 +7,7 @@ from ctnor_cli.report.graph.join import REPLY, SERVICE, Edge, Node, ServiceMap, 
 from ctnor_cli.report.labels import Labels
 from ctnor_cli.report.report import Report, Row
 from ctnor_cli.report.services import network
-from ctnor_cli.report.text import counted
+from ctnor_cli.report.text import counted, six_digits
 
 GRAPH_COLUMNS = (
     *("source", "target", "weight", "q_value", "caused", "requests", "total_calls"),
@@ -71,8 +71,7 @@ def graph_report(
 
 
 def _short(value: float | None) -> float | None:
-    """Six digits, as in the reports that it was worked out from."""
-    return None if value is None else float(f"{value:.6g}")
+    return None if value is None else six_digits(value)
 
 
 def _edge_row(edge: Edge, service_map: ServiceMap, total_calls: float | None) -> Row:
