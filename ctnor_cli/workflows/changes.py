@@ -23,14 +23,13 @@ from ctnor_cli.stopwatch import timed
 from ctnor_cli.workflows.change_rows import change_report
 from ctnor_cli.workflows.first_run import compiling_aside
 from ctnor_cli.workflows.hosts import worth_fitting
-from ctnor_cli.workflows.naming import named, read_names
+from ctnor_cli.workflows.naming import named
 from ctnor_cli.workflows.periods import Question
 from ctnor_cli.workflows.rows import span_texts
 from ctnor_cli.workflows.settings import Settings, Source
 
 
 def changepoint(question: Question, settings: Settings, *, models: bool = False) -> Report:
-    read_names(settings.names)  # A mistake in that file should not wait for the analysis.
     with compiling_aside(settings.run), open_pool(settings.run) as pool, timed("read"):
         traces = [
             _observed(part, settings, pool) for part in (question.before, question.after, question.traces) if part

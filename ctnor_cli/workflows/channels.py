@@ -11,7 +11,6 @@ from ctnor_cli.events.load import load
 from ctnor_cli.parallel import open_pool
 from ctnor_cli.report.report import Report, Row
 from ctnor_cli.units import NANOSECONDS
-from ctnor_cli.workflows.naming import read_names
 from ctnor_cli.workflows.rows import span_texts
 from ctnor_cli.workflows.settings import Settings, Source
 
@@ -23,7 +22,6 @@ COLUMNS = (
 
 def channels(sources: Sequence[Source], settings: Settings) -> Report:
     """The hosts with something to test; with `--host` or `--all`, or when there are none, the others too."""
-    rules = read_names(settings.names)
     with open_pool(settings.run) as pool:
         trace = load(sources, settings.read, pool)
     everyone = bool(settings.channels.host) or settings.discovery.all
@@ -34,7 +32,7 @@ def channels(sources: Sequence[Source], settings: Settings) -> Report:
     rows = [row for host in found for row in _rows(host)]
     for row in rows:
         for column in ("host", "remote"):
-            row[f"{column}_name"] = rules.name(row[column], None) or trace.names.get(row[column])
+            row[f"{column}_name"] = settings.names.name(row[column], None) or trace.names.get(row[column])
     details = {
         "hosts": [host.address for host in found],
         "spans": span_texts(trace.spans),

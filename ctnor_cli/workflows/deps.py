@@ -24,14 +24,13 @@ from ctnor_cli.workflows import rows
 from ctnor_cli.workflows.first_run import compiling_aside
 from ctnor_cli.workflows.hosts import remarks, worth_fitting
 from ctnor_cli.workflows.models import dependency_models
-from ctnor_cli.workflows.naming import named, read_names
+from ctnor_cli.workflows.naming import named
 from ctnor_cli.workflows.settings import Settings, Source
 
 SHORT_S = 30
 
 
 def deps(sources: Sequence[Source], settings: Settings, *, bound: bool = False, models: bool = False) -> Report:
-    read_names(settings.names)  # A mistake in that file should not wait for the analysis.
     with compiling_aside(settings.run), open_pool(settings.run) as pool, timed("read"):
         trace = load(sources, settings.read, pool)
     return dependencies(trace, settings, bound=bound, models=models)

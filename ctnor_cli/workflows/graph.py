@@ -14,7 +14,7 @@ from ctnor_cli.parallel import Threads
 from ctnor_cli.report.graph.result import graph_report, joined_map
 from ctnor_cli.report.report import Report
 from ctnor_cli.report.stored import is_report, parse_reports
-from ctnor_cli.workflows.naming import labels_for, read_names
+from ctnor_cli.workflows.naming import labels_for
 from ctnor_cli.workflows.settings import Settings, Source
 
 _HEAD = 1 << 16
@@ -35,13 +35,12 @@ def graph(
     """
     if start is not None and impact is not None:
         raise CtnorError("give --from or --impact, not both")
-    rules = read_names(settings.names)
     reports, notes = _reports(sources, settings, models)
     known: dict[str, str] = {}
     # Where reports disagree on a name, the first in the alphabet counts, whatever their order.
     for key, name in sorted(item for report in reports for item in report.details.get("names", {}).items()):
         known.setdefault(key, name)
-    labels = labels_for(reports, known, rules)
+    labels = labels_for(reports, known, settings.names)
     service_map, remarks = joined_map(reports, labels, replies)
     result = graph_report(service_map, labels, start=start, impact=impact)
     hosts = sorted({host for report in reports for host in report.details.get("hosts", ())})

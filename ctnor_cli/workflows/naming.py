@@ -12,11 +12,10 @@ from ctnor_cli.report.names_file import NameRules, decoded, parse_names
 from ctnor_cli.report.report import Report, Row
 from ctnor_cli.report.services import endpoint
 
-NamesFile = str | os.PathLike[str] | None
 LARGEST_FILE = 64 << 20
 
 
-def read_names(path: NamesFile) -> NameRules:
+def read_names(path: str | os.PathLike[str] | None) -> NameRules:
     if path is None:
         return NameRules()
     try:
@@ -29,9 +28,9 @@ def read_names(path: NamesFile) -> NameRules:
     return parse_names(decoded(data), os.fspath(path))
 
 
-def named(report: Report, trace_names: dict[str, str], names_file: NamesFile) -> Report:
+def named(report: Report, trace_names: dict[str, str], rules: NameRules) -> Report:
     """`report` with its name columns and `details["names"]` filled. The file's names win over the trace's."""
-    labels = labels_for([report], trace_names, read_names(names_file))
+    labels = labels_for([report], trace_names, rules)
     details: dict[str, Any] = {**report.details, "names": labels.names}
     if "undecided" in details:
         details["undecided"] = [_with_names(row, labels) for row in details["undecided"]]

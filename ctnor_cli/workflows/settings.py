@@ -7,6 +7,8 @@ from typing import Any
 from ctnor_cli.events.settings import ChannelSettings, ReadSettings
 from ctnor_cli.inference.settings import ChangeSettings, DiscoverySettings, ModelSettings
 from ctnor_cli.parallel import RunSettings
+from ctnor_cli.report.names_file import NameRules
+from ctnor_cli.workflows.naming import read_names
 
 Source = str | os.PathLike[str]
 
@@ -21,15 +23,16 @@ class Settings:
     discovery: DiscoverySettings = field(default_factory=DiscoverySettings)
     change: ChangeSettings = field(default_factory=ChangeSettings)
     run: RunSettings = field(default_factory=RunSettings)
-    names: Source | None = None
+    names: NameRules = field(default_factory=NameRules)
 
     @classmethod
     def of(cls, **options: Any) -> "Settings":
         """Hand each option to the stage that has a field of its name. A repeatable option takes one value or many.
 
-        None stands for the default.
+        None stands for the default. The names file is read here, and only here, since it may be a pipe.
         """
-        stages: dict[str, Any] = {"names": options.pop("names", None)}
+        names_file = options.pop("names", None)
+        stages: dict[str, Any] = {}
         for stage in fields(cls):
             if stage.name != "names":
                 kind: Any = stage.type
@@ -38,7 +41,7 @@ class Settings:
                 stages[stage.name] = kind(**given)
         if options:
             raise TypeError(f"unknown option {min(options)!r}")
-        return cls(**stages)
+        return cls(**stages, names=read_names(names_file))
 
     def recorded(self, *stages: str) -> dict[str, Any]:
         """The named stages' options, for a JSON report."""

@@ -1,6 +1,7 @@
 """Reports built by hand, so that every figure in them is known."""
 
 from ctnor_cli.report.formats import render
+from ctnor_cli.report.names_file import NameRules
 from ctnor_cli.report.report import CHANGE_COLUMNS, DEPENDENCY_COLUMNS, Report
 from ctnor_cli.workflows.naming import named
 
@@ -61,12 +62,12 @@ def model(row, period=None):
 
 def deps_report(rows, names=None, **details):
     details = {"hosts": sorted({row["host"] for row in rows}), "spans": [["100.0", "280.5"]]} | details
-    return named(Report("deps", DEPENDENCY_COLUMNS, rows, {"fdr": 0.05}, details), names or {}, None)
+    return named(Report("deps", DEPENDENCY_COLUMNS, rows, {"fdr": 0.05}, details), names or {}, NameRules())
 
 
 def change_report(rows, names=None, kind="changepoint", **details):
     details = {"spans": {"before": [["100.0", "280.0"]], "after": [["300.0", "480.0"]]}} | details
-    return named(Report(kind, CHANGE_COLUMNS, rows, {"fdr": 0.05}, details), names or {}, None)
+    return named(Report(kind, CHANGE_COLUMNS, rows, {"fdr": 0.05}, details), names or {}, NameRules())
 
 
 def hostile_report():

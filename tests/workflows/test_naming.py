@@ -2,7 +2,7 @@ import pytest
 
 from ctnor_cli.errors import CtnorError
 from ctnor_cli.report.report import NAME_COLUMNS
-from ctnor_cli.workflows.naming import named
+from ctnor_cli.workflows.naming import named, read_names
 from tests.support.reports import dependency, deps_report
 
 
@@ -14,7 +14,7 @@ def test_the_file_wins_over_the_trace_and_keys_stay(tmp_path):
         dependency("10.0.0.1:tcp/5432", "10.0.0.4:tcp/22", client="10.0.0.2", role="reply"),
     ]
     from_trace = {"10.0.0.1": "a.example", "10.0.0.2": "b.example", "10.0.0.3": "c.example", "10.9.9.9": "unused"}
-    report = named(deps_report(rows), from_trace, tmp_path / "hosts")
+    report = named(deps_report(rows), from_trace, read_names(tmp_path / "hosts"))
     assert [[row[column] for column in NAME_COLUMNS] for row in report.rows] == [
         ["web", "portal", "orders"],
         ["web", "c.example", "b.example"],
@@ -26,4 +26,17 @@ def test_the_file_wins_over_the_trace_and_keys_stay(tmp_path):
 
 def test_a_missing_file_is_named(tmp_path):
     with pytest.raises(CtnorError, match="absent: cannot read the names"):
-        named(deps_report([]), {}, tmp_path / "absent")
+        read_names(tmp_path / "absent")
+
+
+@pytest.mark.parametrize("command", ["deps", "changepoint", "monitor"])
+def test_names_may_come_through_a_pipe(ctnor, ctnor_process, tmp_path, command):
+    trace = tmp_path / "trace.csv"
+    assert ctnor("simulate", "-o", trace).status == 0
+    options = {"deps": [], "changepoint": ["--split", "+1h"], "monitor": ["--state", tmp_path / "state"]}[command]
+    if command == "monitor":
+        assert ctnor(command, trace, *options).status == 0
+        trace = tmp_path / "later.csv"
+        assert ctnor("simulate", "--seed", 1, "--start", "2024-01-02T00:00:00Z", "-o", trace).status == 0
+    run = ctnor_process(command, trace, *options, "--all", "--names", "/dev/stdin", stdin=b"192.0.2.1 web\n")
+    assert {row["host_name"] for row in run.rows} == {"web"}

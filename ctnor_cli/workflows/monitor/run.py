@@ -17,7 +17,7 @@ from ctnor_cli.workflows.monitor.captures import read_unseen
 from ctnor_cli.workflows.monitor.intake import admit, new_traces
 from ctnor_cli.workflows.monitor.quiet import held_warnings
 from ctnor_cli.workflows.monitor.state import State
-from ctnor_cli.workflows.naming import named, read_names
+from ctnor_cli.workflows.naming import named
 from ctnor_cli.workflows.rows import span_texts
 from ctnor_cli.workflows.settings import Settings, Source
 
@@ -43,7 +43,6 @@ def monitor(
         raise CtnorError(f"--baseline must be at least 1, not {baseline}")
     if not os.fspath(state):
         raise CtnorError("--state: the name is empty")
-    read_names(settings.names)  # A mistake here should cost no time.
     folder = Path(state)
     with files.locked(folder):
         memory = _recall(folder, settings)
