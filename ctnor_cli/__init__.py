@@ -15,7 +15,7 @@ from ctnor_cli.errors import CtnorError
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-    from ctnor_cli.workflows.frames import Traces
+    from ctnor_cli.workflows.shared.frames import Traces
 
 __version__ = "0.1.0"
 __all__ = ["CtnorError", "bound", "changepoint", "channels", "deps", "graph", "info", "simulate"]
@@ -30,14 +30,16 @@ def deps(traces: Traces, **options: Any) -> DataFrame:
     >>> found[["input_remote", "dependent"]].values.tolist()
     [['198.51.100.1', True]]
     """
-    from ctnor_cli.workflows import deps, frames
+    from ctnor_cli.workflows import deps
+    from ctnor_cli.workflows.shared import frames
 
     return frames.run(deps.deps, traces, options)
 
 
 def bound(traces: Traces, **options: Any) -> DataFrame:
     """As `deps`, by the fast bound, whose statistic is never below the exact one."""
-    from ctnor_cli.workflows import deps, frames
+    from ctnor_cli.workflows import deps
+    from ctnor_cli.workflows.shared import frames
 
     return frames.run(deps.deps, traces, options, bound=True)
 
@@ -58,7 +60,9 @@ def changepoint(
     >>> changepoint(before=old, after=new)["change"].tolist()
     ['increased']
     """
-    from ctnor_cli.workflows import changes, frames, periods, settings
+    from ctnor_cli.workflows.changepoint import question as periods
+    from ctnor_cli.workflows.changepoint import run as changes
+    from ctnor_cli.workflows.shared import frames, settings
 
     with frames.sources(traces) as whole, frames.sources(before) as first, frames.sources(after) as second:
         question = periods.Question(whole, first, second, split, during, scan)
@@ -69,28 +73,32 @@ def graph(
     sources: Traces, *, start: str | None = None, impact: str | None = None, replies: bool = False, **options: Any
 ) -> DataFrame:
     """The map's edges, from JSON reports or traces. `start` is the command's `--from`."""
-    from ctnor_cli.workflows import frames, graph
+    from ctnor_cli.workflows import graph
+    from ctnor_cli.workflows.shared import frames
 
     return frames.run(graph.graph, sources, {"by": "service"} | options, start=start, impact=impact, replies=replies)
 
 
 def channels(traces: Traces, **options: Any) -> DataFrame:
     """Each host's channels, with counts."""
-    from ctnor_cli.workflows import channels, frames
+    from ctnor_cli.workflows import channels
+    from ctnor_cli.workflows.shared import frames
 
     return frames.run(channels.channels, traces, options)
 
 
 def info(traces: Traces, **options: Any) -> DataFrame:
     """One row that says what the traces hold, and what was skipped and why."""
-    from ctnor_cli.workflows import frames, info
+    from ctnor_cli.workflows import info
+    from ctnor_cli.workflows.shared import frames
 
     return frames.run(info.info, traces, options)
 
 
 def simulate(**options: Any) -> DataFrame:
     """An event table drawn from a known model, which the other functions take as a trace."""
-    from ctnor_cli.workflows import frames, simulate
+    from ctnor_cli.workflows.shared import frames
+    from ctnor_cli.workflows.simulate import run as simulate
 
     simulate.write(simulate.SimulationSettings.of(**options), "csv", table := io.BytesIO())
     return frames.event_frame(table.getvalue())

@@ -9,6 +9,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from tests.support.events import Wire, loaded, written
+
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
@@ -59,3 +61,14 @@ def ctnor_process():
 @pytest.fixture(scope="session")
 def samples():
     return Path(__file__).parent.parent / "sample_traces"
+
+
+@pytest.fixture
+def wire():
+    return Wire()
+
+
+@pytest.fixture
+def read(tmp_path):
+    """The trace of a wire, or of frames, by way of a pcap file."""
+    return lambda frames, **options: loaded(written(tmp_path / "trace.pcap", frames), **options)

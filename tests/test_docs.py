@@ -4,7 +4,8 @@ import re
 import pytest
 
 import ctnor_cli
-from ctnor_cli.report.report import CHANGE_COLUMNS, DEPENDENCY_COLUMNS
+from ctnor_cli.report.results.changes import CHANGE_COLUMNS
+from ctnor_cli.report.results.dependencies import DEPENDENCY_COLUMNS
 from tests.support import manual
 
 EXAMPLES = [pytest.param(*example, id=page.name) for page in manual.PAGES for example in manual.examples(page)]

@@ -3,7 +3,19 @@ from pathlib import Path
 
 import ctnor_cli
 
-LAYERS = ["capture", "events", "model", "inference", "report", "workflows", "cli"]
+LAYERS = [
+    "runtime",
+    "capture",
+    "trace",
+    "calls",
+    "tables",
+    "reading",
+    "model",
+    "inference",
+    "report",
+    "workflows",
+    "cli",
+]
 
 
 def test_imports_only_point_up_the_list_of_layers():

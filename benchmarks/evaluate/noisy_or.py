@@ -3,15 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from ctnor_cli.events.host import REQUEST, Channel, Host, Streams
+from ctnor_cli.inference.dependencies.shared_shapes import em_problem
+from ctnor_cli.inference.dependencies.stage import Stage
 from ctnor_cli.inference.settings import ModelSettings
-from ctnor_cli.inference.sharing import em_problem
-from ctnor_cli.inference.stage import Stage
 from ctnor_cli.model import em
 from ctnor_cli.model.delays import FAMILIES, log_uniform
 from ctnor_cli.model.grid import Grid
 from ctnor_cli.model.simulation import Scenario, simulate
-from ctnor_cli.units import NANOSECONDS
+from ctnor_cli.runtime.units import NANOSECONDS
+from ctnor_cli.trace.host import REQUEST, Channel, Host, Streams
 
 SCENARIO = Scenario(weights=(1.0, 0.5), seconds=20, inputs_per_channel=20, noise_events=10)
 WIDTHS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from benchmarks.speed.copies import Original, read_original
 from benchmarks.speed.shapes import SHAPES
-from ctnor_cli.atomic import replacing
 from ctnor_cli.capture.writer import write_pcap
+from ctnor_cli.runtime.atomic import replacing
 
 SAMPLE = Path(__file__).resolve().parents[2] / "sample_traces" / "proxy.pcap.zst"
 PACKETS_IN_AN_HOUR = 2_840_000  # Of a proxy with 150 browsers.

@@ -7,8 +7,8 @@ from ipaddress import IPv4Address
 
 import numpy as np
 
-from ctnor_cli.units import NANOSECONDS
-from ctnor_cli.workflows.exchanges import ACK, RST, STEP, SYN, Exchanges, Segment, frames
+from ctnor_cli.runtime.units import NANOSECONDS
+from ctnor_cli.workflows.simulate.exchanges import ACK, RST, STEP, SYN, Exchanges, Segment, frames
 
 Frames = Iterator[tuple[int, bytes]]
 

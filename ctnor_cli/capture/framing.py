@@ -15,8 +15,8 @@ from ctnor_cli.capture.frames import (
     Bytes,
     Table,
 )
-from ctnor_cli.jit import compiled, step
-from ctnor_cli.units import NANOSECONDS
+from ctnor_cli.runtime.jit import compiled, step
+from ctnor_cli.runtime.units import NANOSECONDS
 
 # The types of pcapng blocks.
 _SECTION, INTERFACE, _OBSOLETE_PACKET, _SIMPLE_PACKET, NAMES, _ENHANCED_PACKET = 0x0A0D0D0A, 1, 2, 3, 4, 6

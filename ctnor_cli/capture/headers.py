@@ -11,7 +11,7 @@ import numpy as np
 from ctnor_cli.capture import layers as L
 from ctnor_cli.capture.frames import END, NO_TIME, START, TIME, WIRE_END, Bytes, Table
 from ctnor_cli.capture.packets import ACK, IPV4_MAPPED, SYN
-from ctnor_cli.jit import compiled, step
+from ctnor_cli.runtime.jit import compiled, step
 
 _DNS_PORT = 53
 _TUNNEL_PORTS = (1701, 2152, 3544, 4754, 4789, 4790, 6081, 6635, 8472, 37008)

@@ -5,7 +5,7 @@ import ipaddress
 import numpy as np
 
 from ctnor_cli.capture.frames import Bytes, Table
-from ctnor_cli.jit import compiled, step
+from ctnor_cli.runtime.jit import compiled, step
 
 MAX_NAMES = 100_000  # pairs of a name and an address, in one file
 _SLOTS = 1 << 18  # a power of two, well above MAX_NAMES

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import BinaryIO
 
 from ctnor_cli.errors import CtnorError
-from ctnor_cli.units import NANOSECONDS
+from ctnor_cli.runtime.units import NANOSECONDS
 
 _NANOSECOND_MAGIC, _SNAP_LENGTH = 0xA1B23C4D, 262_144
 _RECORD = struct.Struct("<IIII")

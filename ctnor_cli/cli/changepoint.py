@@ -42,9 +42,9 @@ def command(format: str | None, output: str | None, exit_code: bool, **options: 
       ctnor changepoint captures/ --scan --by service
     """
     format = choose_format(format, output, CHANGE_FORMATS)
-    from ctnor_cli.workflows.changes import changepoint
-    from ctnor_cli.workflows.periods import Question
-    from ctnor_cli.workflows.settings import Settings
+    from ctnor_cli.workflows.changepoint.question import Question
+    from ctnor_cli.workflows.changepoint.run import changepoint
+    from ctnor_cli.workflows.shared.settings import Settings
 
     question = Question(**{name: options.pop(name) for name in QUESTION})
     report = changepoint(question, Settings.of(progress=wants_progress(), **options), models=format in MODEL_FORMATS)

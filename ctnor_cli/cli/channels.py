@@ -29,7 +29,7 @@ def command(traces: tuple[str, ...], format: str | None, output: str | None, **o
       ctnor channels trace.pcap --host 10.0.0.5 --by service
     """
     from ctnor_cli.workflows.channels import channels
-    from ctnor_cli.workflows.settings import Settings
+    from ctnor_cli.workflows.shared.settings import Settings
 
     format = choose_format(format, output, PLAIN_FORMATS)
     emit(channels(traces, Settings.of(progress=wants_progress(), **options)), format, output)

@@ -8,7 +8,7 @@ from ctnor_cli.cli.model_options import dependency_options, discovery_options, m
 from ctnor_cli.cli.options import bundle, run_options, verbosity_options, wants_progress
 from ctnor_cli.cli.output import DEPENDENCY_FORMATS, MODEL_FORMATS, choose_format, emit, names_option, output_options
 from ctnor_cli.cli.trace_options import channel_options, read_options, traces_argument
-from ctnor_cli.stopwatch import timed
+from ctnor_cli.runtime.stopwatch import timed
 
 options = bundle(
     traces_argument,
@@ -30,7 +30,7 @@ def report_dependencies(
     format = choose_format(format, output, DEPENDENCY_FORMATS)
     with timed("imports"):
         from ctnor_cli.workflows.deps import deps
-        from ctnor_cli.workflows.settings import Settings
+        from ctnor_cli.workflows.shared.settings import Settings
 
     options["placebo"] |= format == "html"  # The page always shows its trust check.
     report = deps(

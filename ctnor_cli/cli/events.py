@@ -33,9 +33,9 @@ def command(traces: tuple[str, ...], format: str | None, output: str | None, **o
       ctnor events trace.pcap -o trace.ctnor
       ctnor events trace.pcap --host 10.0.0.5 --format csv
     """
-    from ctnor_cli.events.saved import save
+    from ctnor_cli.trace.saved import save
     from ctnor_cli.workflows.events import events, write_csv
-    from ctnor_cli.workflows.settings import Settings
+    from ctnor_cli.workflows.shared.settings import Settings
 
     on_stdout = output is None or output == "-"
     by_name = choose_format(format, output, FORMATS)

@@ -44,7 +44,7 @@ def command(
       ctnor graph trace.pcap -o map.html
     """
     from ctnor_cli.workflows.graph import graph
-    from ctnor_cli.workflows.settings import Settings
+    from ctnor_cli.workflows.shared.settings import Settings
 
     format = choose_format(format, output, GRAPH_FORMATS)
     settings = Settings.of(**options, progress=wants_progress())

@@ -26,7 +26,7 @@ def command(traces: tuple[str, ...], format: str | None, output: str | None, **o
       ctnor info trace.pcap --format json
     """
     from ctnor_cli.workflows.info import info
-    from ctnor_cli.workflows.settings import Settings
+    from ctnor_cli.workflows.shared.settings import Settings
 
     format = choose_format(format, output, PLAIN_FORMATS)
     emit(info(traces, Settings.of(progress=wants_progress(), **options)), format, output)

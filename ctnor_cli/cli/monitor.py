@@ -51,7 +51,7 @@ def command(
       ctnor monitor --state state captures -o /var/lib/node_exporter/ctnor.prom
     """
     from ctnor_cli.workflows.monitor.run import monitor
-    from ctnor_cli.workflows.settings import Settings
+    from ctnor_cli.workflows.shared.settings import Settings
 
     chosen = choose_format(format, output, CHANGE_FORMATS)
 
@@ -61,7 +61,7 @@ def command(
 
     settings = Settings.of(**options, progress=wants_progress())
     report = monitor(traces, state, settings, baseline=baseline, models=chosen in MODEL_FORMATS, deliver=deliver)
-    if report.details["learning"] and report.details["captures"] and sys.stderr.isatty():
+    if report.learning and report.captures and sys.stderr.isatty():
         log.info("learnt the baseline; later captures are compared with it")
     if exit_code and any(row["changed"] for row in report.rows):
         raise click.exceptions.Exit(1)

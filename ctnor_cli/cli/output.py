@@ -70,7 +70,7 @@ def write_bytes(output: str | None) -> Iterator[BinaryIO]:
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
     else:
-        from ctnor_cli.atomic import replacing
+        from ctnor_cli.runtime.atomic import replacing
 
         with replacing(str(output)) as file:
             yield file

@@ -9,7 +9,7 @@ import click
 from ctnor_cli.cli.options import verbosity_options
 from ctnor_cli.cli.output import choose_format, write_bytes
 from ctnor_cli.errors import CtnorError, log
-from ctnor_cli.workflows.simulation_options import SimulationOptions
+from ctnor_cli.workflows.simulate.options import SimulationOptions
 
 DEFAULT = SimulationOptions()
 FORMATS = ("csv", "pcap")
@@ -72,7 +72,7 @@ def command(format: str | None, output: str | None, **options: Any) -> None:
       ctnor simulate | ctnor deps -
       ctnor simulate --weights 0.5,0.1,0 --duration 10m -o before.pcap
     """
-    from ctnor_cli.workflows import simulate
+    from ctnor_cli.workflows.simulate import run as simulate
 
     format = _format(format, output)
     settings = simulate.SimulationSettings.of(**options)

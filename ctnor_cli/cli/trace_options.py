@@ -3,7 +3,7 @@
 import click
 
 from ctnor_cli.cli.options import bundle
-from ctnor_cli.events.settings import DATE_ORDERS, EVENT_KINDS, POOLINGS
+from ctnor_cli.trace.settings import DATE_ORDERS, EVENT_KINDS, POOLINGS
 
 traces_argument = click.argument("traces", nargs=-1, required=True, metavar="TRACE...")
 

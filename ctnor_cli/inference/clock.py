@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ctnor_cli.events.host import Host
-from ctnor_cli.events.spans import union
 from ctnor_cli.model.arrays import Times
 from ctnor_cli.model.grid import SHORTEST_BIN, clock_tick
+from ctnor_cli.trace.host import Host
+from ctnor_cli.trace.spans import union
 
 EXAMINED = 5000  # events from the start
 FEWEST_GAPS, FEWEST_MULTIPLES = 10, 3

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ctnor_cli.jit import compiled
 from ctnor_cli.model.arrays import Floats, Integers
+from ctnor_cli.runtime.jit import compiled
 
 ZERO = 1e-6  # a statistic below this is the solver's tolerance, not evidence
 LEAST_TESTS = 200

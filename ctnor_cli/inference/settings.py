@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from ctnor_cli.errors import CtnorError
-from ctnor_cli.units import seconds
+from ctnor_cli.errors import CtnorError, check_choice
+from ctnor_cli.runtime.units import seconds
 
 INPUTS = ("auto", "requests", "replies", "all")
 DELAYS = ("auto", "uniform-exp", "uniform-gauss", "exp", "histogram")
@@ -12,11 +12,6 @@ FDR_METHODS = ("bh", "storey")
 DEFAULT_WINDOW = 2.0
 BASELINE_WINDOW = 0.01
 SHORTEST_WINDOW, LONGEST_WINDOW = 1e-6, 86400.0
-
-
-def _check_choice(option: str, value: str, choices: tuple[str, ...]) -> None:
-    if value not in choices:
-        raise CtnorError(f"{option}: {value!r} is not one of {', '.join(choices)}")
 
 
 @dataclass(frozen=True)
@@ -30,10 +25,10 @@ class ModelSettings:
     method: str = "ctnor"
 
     def __post_init__(self) -> None:
-        _check_choice("--inputs", self.inputs, INPUTS)
-        _check_choice("--method", self.method, METHODS)
+        check_choice("--inputs", self.inputs, INPUTS)
+        check_choice("--method", self.method, METHODS)
         for choice in self.delay:
-            _check_choice("--delay", choice.rpartition("=")[2], DELAYS)
+            check_choice("--delay", choice.rpartition("=")[2], DELAYS)
         default = DEFAULT_WINDOW if self.method == "ctnor" else BASELINE_WINDOW
         window = default if self.window is None else seconds(self.window, "--window")
         if not SHORTEST_WINDOW <= window <= LONGEST_WINDOW:
@@ -60,7 +55,7 @@ class DiscoverySettings:
     placebo: bool = False
 
     def __post_init__(self) -> None:
-        _check_choice("--fdr-method", self.fdr_method, FDR_METHODS)
+        check_choice("--fdr-method", self.fdr_method, FDR_METHODS)
         if not 0 < self.fdr < 1:
             raise CtnorError(f"--fdr must lie between 0 and 1, not {self.fdr}")
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ctnor_cli.jit import compiled
 from ctnor_cli.model.arrays import Floats, Integers, Times, sum_by
 from ctnor_cli.model.design import BURST, Design
 from ctnor_cli.model.pairs import Output
 from ctnor_cli.model.solver import Solution
+from ctnor_cli.runtime.jit import compiled
 
 
 def responsibilities(design: Design, solution: Solution) -> Floats:

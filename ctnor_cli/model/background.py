@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ctnor_cli.jit import compiled
 from ctnor_cli.model.arrays import Compact, Floats, Indices, Integers, Times
 from ctnor_cli.model.design import BURST, DRIFT, LEAK, LEAST_EXPOSURE, RHYTHM, WAVE, Design
 from ctnor_cli.model.exposure import exposure
 from ctnor_cli.model.pairs import Inputs, Output
 from ctnor_cli.model.rhythm import rhythm_edges
+from ctnor_cli.runtime.jit import compiled
 
 BURST_EDGES = np.array([0, 0.25e6, 1e6, 4e6, 16e6, 64e6], np.int64)
 DRIFT_EDGES = np.array([64e6, 256e6, 1e9, 4e9], np.int64)

@@ -2,8 +2,8 @@
 
 import math
 
-from ctnor_cli.jit import compiled, step
 from ctnor_cli.model.arrays import Compact, Floats, Indices, Integers, Mask
+from ctnor_cli.runtime.jit import compiled, step
 
 Matrix = tuple[Integers, Indices, Compact]
 TOLERANCE, TOLERANCE_PER_EVENT = 1e-7, 1e-9  # a fit has converged when no weight can gain this much log-likelihood

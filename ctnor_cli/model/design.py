@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ctnor_cli.jit import compiled
 from ctnor_cli.model.arrays import Compact, Floats, Indices, Integers
 from ctnor_cli.model.grid import OPEN
 from ctnor_cli.model.pairs import Inputs, Pairs
+from ctnor_cli.runtime.jit import compiled
 
 LEAK, BURST, DRIFT, RHYTHM, WAVE = -1, -2, -3, -4, -5  # owners of the columns that are not an input's
 LEAST_EXPOSURE = 1e-9

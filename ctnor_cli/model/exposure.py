@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ctnor_cli.jit import compiled
 from ctnor_cli.model.arrays import Floats, Integers, Times
 from ctnor_cli.model.grid import ANSWERED, OPEN, STATES
-from ctnor_cli.units import NANOSECONDS
+from ctnor_cli.runtime.jit import compiled
+from ctnor_cli.runtime.units import NANOSECONDS
 
 
 def exposure(offsets: Integers, time: Times, end: Times, edges: Times, spans: Times) -> Floats:

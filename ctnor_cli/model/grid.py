@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from ctnor_cli.model.arrays import Floats, Integers, Times
-from ctnor_cli.units import NANOSECONDS
+from ctnor_cli.runtime.units import NANOSECONDS
 
 ANSWERED, OPEN, NESTED = 0, 1, 2
 SHORTEST_BIN = 30_000

@@ -9,11 +9,11 @@ import math
 
 import numpy as np
 
-from ctnor_cli.jit import compiled, step
 from ctnor_cli.model.arrays import Compact, Floats, Indices, Integers
 from ctnor_cli.model.descent import Matrix
 from ctnor_cli.model.design import Design
 from ctnor_cli.model.solver import Solution
+from ctnor_cli.runtime.jit import compiled, step
 
 SWEEPS = 60
 TOLERANCE = 1e-5  # gain over a sweep, as a share of the statistic

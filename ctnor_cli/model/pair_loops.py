@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ctnor_cli.jit import compiled, step
 from ctnor_cli.model.arrays import Compact, Floats, Indices, Times
 from ctnor_cli.model.grid import ANSWERED, NESTED, OPEN
+from ctnor_cli.runtime.jit import compiled, step
 
 Stream = tuple[Times, Times, Indices]  # time, end, channel
 Outputs = tuple[Times, Times, Floats]  # time, end, the density of each one's duration per nanosecond

@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ctnor_cli.events.host import Streams
-from ctnor_cli.events.spans import duration
 from ctnor_cli.model.arrays import Compact, Floats, Indices, Integers, Mask, Times
 from ctnor_cli.model.exposure import by_cell, exposure
 from ctnor_cli.model.grid import Grid
 from ctnor_cli.model.pair_loops import Columns, Stream, count_pairs, list_pairs
+from ctnor_cli.trace.host import Streams
+from ctnor_cli.trace.spans import duration
 
 BUSY = 30  # events of one channel in a window, above which counting by cell is cheaper than listing pairs
 

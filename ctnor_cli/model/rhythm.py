@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ctnor_cli.jit import compiled
 from ctnor_cli.model.arrays import Times
+from ctnor_cli.runtime.jit import compiled
 
 SHORTEST, LONGEST = 50e6, 90_000e9  # periods, in nanoseconds
 TIMER_EVENTS = 6  # in a cycle, on a channel that a timer has nearly to itself

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctnor_cli.jit import compiled
 from ctnor_cli.model.arrays import Floats, Integers, Mask
 from ctnor_cli.model.descent import Matrix, ascend, log_likelihood
 from ctnor_cli.model.design import Design
+from ctnor_cli.runtime.jit import compiled
 
 ROUNDS = 100
 NEWTON_COLUMNS = 1500  # above this, a dense Hessian costs more than it saves

@@ -46,9 +46,10 @@ def to_json(report: Report) -> str:
     """One object, with a line for each key and for each row, so that `diff` and `grep` work on it."""
     keys = {"schema": str(SCHEMA), "kind": _encode(report.kind), "settings": _encode(report.settings)}
     if report.kind == "info":
-        rest = report.rows[0] | report.details
+        rest = report.rows[0]
     else:
-        keys["rows"], rest = _array(list(_encoded_rows(report))), report.details
+        keys["rows"] = _array(list(_encoded_rows(report)))
+        rest = {key: value for key in report.JSON_KEYS if (value := getattr(report, key)) is not None}
     for key, value in {**rest, "notes": report.notes}.items():
         objects = isinstance(value, list) and value and isinstance(value[0], dict)
         keys[key] = _array([_encode(item) for item in value]) if objects else _encode(value)

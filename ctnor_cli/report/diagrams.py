@@ -6,7 +6,8 @@ from typing import Any
 from ctnor_cli.report.graph.join import REPLY, join
 from ctnor_cli.report.graph.result import graph_report
 from ctnor_cli.report.labels import Labels
-from ctnor_cli.report.report import Report, Row
+from ctnor_cli.report.report import HostReport, Row
+from ctnor_cli.report.results.graph import GraphReport
 from ctnor_cli.report.text import clipped, counted, ratio_text
 
 LONGEST_LINE = 100
@@ -15,9 +16,9 @@ MOST_REPLY_EDGES = 20  # More than these come from a crowd of clients, and would
 MERMAID_EDGES, MERMAID_CHARACTERS = 400, 49_000
 
 
-def _as_graph(report: Report) -> tuple[Report, list[str]]:
+def _as_graph(report: HostReport | GraphReport) -> tuple[GraphReport, list[str]]:
     """The map to draw, and a caption for what it leaves out."""
-    if report.kind == "graph":
+    if isinstance(report, GraphReport):
         return report, []
     labels = Labels.of(report)
     whole = join([report], labels)
@@ -28,8 +29,8 @@ def _as_graph(report: Report) -> tuple[Report, list[str]]:
     return graph_report(services, labels), [caption]
 
 
-def _numbered(graph: Report) -> dict[str, str]:
-    return {node["id"]: f"n{number}" for number, node in enumerate(graph.details["nodes"], 1)}
+def _numbered(graph: GraphReport) -> dict[str, str]:
+    return {node["id"]: f"n{number}" for number, node in enumerate(graph.nodes, 1)}
 
 
 def _lines(node: dict[str, Any]) -> list[str]:
@@ -41,7 +42,7 @@ def _dot_text(text: str) -> str:
     return text.replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;")
 
 
-def to_dot(report: Report) -> str:
+def to_dot(report: HostReport | GraphReport) -> str:
     graph, captions = _as_graph(report)
     ids = _numbered(graph)
     lines = [
@@ -51,10 +52,10 @@ def to_dot(report: Report) -> str:
         '  node [shape=box, style=rounded, fontname="Helvetica", fontsize=11];',
         '  edge [color="#667085", fontname="Helvetica", fontsize=9];',
     ]
-    for node in graph.details["nodes"]:
+    for node in graph.nodes:
         label = "\\n".join(map(_dot_text, _lines(node)))
         looks = ", shape=note" if node["kind"] == REPLY else "" if node["analysed"] else ', style="rounded,dashed"'
-        looks += ", penwidth=2.5" if node["id"] in graph.details["starts"] else ""
+        looks += ", penwidth=2.5" if node["id"] in graph.starts else ""
         lines.append(f'  {ids[node["id"]]} [label="{label}"{looks}];')
     lines += [f'  {ids[r["source"]]} -> {ids[r["target"]]} [label="{ratio_text(r["weight"])}"];' for r in graph.rows]
     return "\n".join([*lines, "}", ""])
@@ -70,7 +71,7 @@ def _mermaid_text(text: str) -> str:
     )
 
 
-def to_mermaid(report: Report) -> str:
+def to_mermaid(report: HostReport | GraphReport) -> str:
     graph, captions = _as_graph(report)
     busiest = sorted(range(len(graph.rows)), key=lambda number: -graph.rows[number]["caused"])
     count = MERMAID_EDGES
@@ -81,12 +82,12 @@ def to_mermaid(report: Report) -> str:
     return text
 
 
-def _flowchart(graph: Report, rows: list[Row], captions: list[str]) -> str:
+def _flowchart(graph: GraphReport, rows: list[Row], captions: list[str]) -> str:
     ids, left_out = _numbered(graph), len(graph.rows) - len(rows)
-    shown = {row[end] for row in rows for end in ("source", "target")} or graph.details["starts"][:1]
+    shown = {row[end] for row in rows for end in ("source", "target")} or graph.starts[:1]
     lines = ["flowchart LR"]
-    for node in graph.details["nodes"]:
-        start = node["id"] in graph.details["starts"]
+    for node in graph.nodes:
+        start = node["id"] in graph.starts
         if node["id"] in shown:
             looks = ":::start" if start else "" if node["analysed"] else ":::unanalysed"
             lines.append(f'  {ids[node["id"]]}["{"<br>".join(map(_mermaid_text, _lines(node)))}"]{looks}')

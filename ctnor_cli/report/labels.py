@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from ctnor_cli.report.report import Report
+from ctnor_cli.report.report import HostReport
+from ctnor_cli.report.results.graph import GraphReport
 from ctnor_cli.report.services import WELL_KNOWN, endpoint
 
 
@@ -13,8 +14,8 @@ class Labels:
     names: dict[str, str]
 
     @classmethod
-    def of(cls, report: Report) -> "Labels":
-        return cls(report.details.get("names", {}))
+    def of(cls, report: HostReport | GraphReport) -> "Labels":
+        return cls(report.names)
 
     def name(self, address: str, service: str) -> str | None:
         """The name of this service at this address, else that of the address."""

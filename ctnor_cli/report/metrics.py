@@ -4,7 +4,9 @@ import math
 from collections import Counter
 from typing import Any
 
-from ctnor_cli.report.report import KEY_COLUMNS, NAME_COLUMNS, Report, Row
+from ctnor_cli.report.report import KEY_COLUMNS, NAME_COLUMNS, Row
+from ctnor_cli.report.results.changes import ChangeReport
+from ctnor_cli.report.results.dependencies import DependencyReport
 from ctnor_cli.report.text import printable
 
 CHANGES = ("added", "dropped", "increased", "decreased", "slower", "faster")
@@ -53,17 +55,16 @@ def _labels(row: Row) -> dict[str, Any]:
     return {column: row.get(column) for column in (*KEY_COLUMNS, *NAME_COLUMNS)}
 
 
-def to_metrics(report: Report) -> str:
+def to_metrics(report: DependencyReport | ChangeReport) -> str:
     gauges = _Gauges(report.kind)
-    if "changed" in report.columns:
+    if isinstance(report, ChangeReport):
         _add_changes(gauges, [row for row in report.rows if row["changed"]])
+        spans = report.spans["before"] + report.spans["after"]
     else:
         _add_dependencies(gauges, [row for row in report.rows if row["dependent"]])
-    if "hosts" in report.details:
-        gauges.set("hosts_analysed", len(report.details["hosts"]))
-    gauges.set("hypotheses_tested", report.details.get("hypotheses"))
-    spans = report.details.get("spans") or []
-    spans = [span for period in spans.values() for span in period] if isinstance(spans, dict) else spans
+        spans = report.spans
+    gauges.set("hosts_analysed", len(report.hosts))
+    gauges.set("hypotheses_tested", report.hypotheses)
     gauges.set("trace_end_timestamp_seconds", max((float(stop) for _, stop in spans), default=None))
     return gauges.text()
 

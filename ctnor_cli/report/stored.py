@@ -8,7 +8,8 @@ from typing import Any
 from ctnor_cli.errors import CtnorError
 from ctnor_cli.report.data import SCHEMA
 from ctnor_cli.report.names_file import decoded
-from ctnor_cli.report.report import DEPENDENCY_COLUMNS, KEY_COLUMNS, Report
+from ctnor_cli.report.report import KEY_COLUMNS
+from ctnor_cli.report.results.dependencies import DEPENDENCY_COLUMNS, DependencyReport
 from ctnor_cli.report.text import clipped
 
 DEPENDENCY_KINDS = ("deps", "bound")
@@ -30,7 +31,7 @@ def is_report(head: bytes, name: str) -> bool:
         return True
 
 
-def parse_reports(data: bytes, name: str) -> list[Report]:
+def parse_reports(data: bytes, name: str) -> list[DependencyReport]:
     """The dependency reports in one file, which holds several after `cat`."""
     text, reports, position = decoded(data), [], 0
     if "\ufffd" in text and "\ufffd".encode() not in data:
@@ -46,7 +47,7 @@ def parse_reports(data: bytes, name: str) -> list[Report]:
     return reports
 
 
-def _report(stored: Any, name: str) -> Report:
+def _report(stored: Any, name: str) -> DependencyReport:
     if not isinstance(stored, dict) or "schema" not in stored:
         raise CtnorError(f"{name}: JSON without a schema is not a report; {_WANTED}")
     schema = _checked(stored, "schema", lambda value: type(value) is int and value >= 1)
@@ -61,7 +62,7 @@ def _report(stored: Any, name: str) -> Report:
         for number, row in enumerate(listed, 1):
             for column, fits in (_ROW | _DEPENDENT_ROW if row.get("dependent") else _ROW).items():
                 _checked(row, column, fits, f"{label} {number}: ")
-    return Report(kind, DEPENDENCY_COLUMNS, rows, details.pop("settings", {}), details)
+    return DependencyReport(kind, DEPENDENCY_COLUMNS, rows, **details)
 
 
 def _checked(holder: dict[str, Any], key: str, fits: Callable[[Any], bool], where: str = "") -> Any:

@@ -3,11 +3,14 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from ctnor_cli.events.host import EVERY_REMOTE
 from ctnor_cli.report.labels import Labels
-from ctnor_cli.report.report import Placebo, Report, Row
+from ctnor_cli.report.report import Report, Row
+from ctnor_cli.report.results.changes import ChangeReport
+from ctnor_cli.report.results.dependencies import DependencyReport, Placebo
+from ctnor_cli.report.results.graph import GraphReport
 from ctnor_cli.report.services import endpoint
 from ctnor_cli.report.text import clipped, counted, duration_text, ratio_text
+from ctnor_cli.trace.host import EVERY_REMOTE
 
 DELAY_CHANGES = ("slower", "faster")
 
@@ -51,28 +54,28 @@ def _at_rate(report: Report) -> str:
     return f", at a false discovery rate of {100 * fdr:g}%" if fdr else ""
 
 
-def dependency_summary(report: Report) -> str:
+def dependency_summary(report: DependencyReport) -> str:
     found = [row for row in report.rows if row["dependent"]]
     text = "No dependency found"
     if found:
         text = (
             f"{counted(len(found), 'dependency', 'dependencies')} on {counted(len({r['host'] for r in found}), 'host')}"
         )
-    if spans := report.details.get("spans"):
+    if spans := report.spans:
         text += f" in {_observed(spans)} of traffic"
-    if tests := report.details.get("hypotheses"):
+    if tests := report.hypotheses:
         text += f", from {counted(tests, 'test')}"
     return f"{text}{_at_rate(report)}."
 
 
-def change_summary(report: Report) -> str:
+def change_summary(report: ChangeReport) -> str:
     kinds = Counter(row["change"] for row in report.rows if row["changed"])
     text = "No change found"
     if kinds:
         parts = ", ".join(f"{count:,} {kind}" for kind, count in sorted(kinds.items()))
         text = f"{counted(kinds.total(), 'change')} ({parts})"
-    spans = report.details.get("spans")
-    if isinstance(spans, dict) and spans.get("before") and spans.get("after"):
+    spans = report.spans
+    if spans["before"] and spans["after"]:
         before, after = _observed(spans["before"]), _observed(spans["after"])
         text += (
             f" within {before}" if spans["before"] == spans["after"] else f" between {before} before and {after} after"
@@ -80,8 +83,8 @@ def change_summary(report: Report) -> str:
     return f"{text}{_at_rate(report)}."
 
 
-def graph_summary(report: Report) -> str:
-    starts, nodes = report.details["starts"], report.details["nodes"]
+def graph_summary(report: GraphReport) -> str:
+    starts, nodes = report.starts, report.nodes
     edges, others = counted(len(report.rows), "edge"), len(nodes) - len(starts)
     if not starts:
         return f"{counted(len(nodes), 'service')} and {edges}."

@@ -4,15 +4,16 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ctnor_cli.events import spans as observed
-from ctnor_cli.events.channels import hosts, why_nothing
-from ctnor_cli.events.host import Host
-from ctnor_cli.events.load import load
-from ctnor_cli.parallel import open_pool
+from ctnor_cli.reading.load import load
 from ctnor_cli.report.report import Report, Row
-from ctnor_cli.units import NANOSECONDS
-from ctnor_cli.workflows.rows import span_texts
-from ctnor_cli.workflows.settings import Settings, Source
+from ctnor_cli.report.results.channels import ChannelReport
+from ctnor_cli.runtime.pools import open_pool
+from ctnor_cli.runtime.units import NANOSECONDS
+from ctnor_cli.trace import spans as observed
+from ctnor_cli.trace.channels import hosts, why_nothing
+from ctnor_cli.trace.host import Host
+from ctnor_cli.workflows.shared.rows import span_texts
+from ctnor_cli.workflows.shared.settings import Settings, Source
 
 COLUMNS = (
     *("host", "direction", "service", "remote", "role"),
@@ -33,11 +34,8 @@ def channels(sources: Sequence[Source], settings: Settings) -> Report:
     for row in rows:
         for column in ("host", "remote"):
             row[f"{column}_name"] = settings.names.name(row[column], None) or trace.names.get(row[column])
-    details = {
-        "hosts": [host.address for host in found],
-        "spans": span_texts(trace.spans),
-    }
-    return Report("channels", COLUMNS, rows, settings.recorded("read", "channels"), details, notes)
+    recorded, addresses = settings.recorded("read", "channels"), [host.address for host in found]
+    return ChannelReport("channels", COLUMNS, rows, recorded, notes, hosts=addresses, spans=span_texts(trace.spans))
 
 
 def _rows(host: Host) -> Iterator[Row]:

@@ -3,40 +3,44 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import cast
 
 import numpy as np
 
 from ctnor_cli.errors import log
-from ctnor_cli.events.channels import hosts, why_nothing
-from ctnor_cli.events.host import Host
-from ctnor_cli.events.load import load
-from ctnor_cli.events.spans import duration
-from ctnor_cli.events.trace import Trace
 from ctnor_cli.inference.clock import on_whole_ticks
-from ctnor_cli.inference.dependencies import Task, analyse_host
-from ctnor_cli.inference.discoveries import Discoveries, HostLinks, discover
-from ctnor_cli.parallel import Pool, Threads, open_pool
-from ctnor_cli.report.report import DEPENDENCY_COLUMNS, Report, Row
+from ctnor_cli.inference.dependencies.discoveries import Discoveries, HostLinks, discover
+from ctnor_cli.inference.dependencies.rounds import Task, analyse_host
+from ctnor_cli.reading.load import load
+from ctnor_cli.report.report import Row
+from ctnor_cli.report.results.dependencies import DEPENDENCY_COLUMNS, DependencyReport, Placebo
 from ctnor_cli.report.text import counted
-from ctnor_cli.stopwatch import timed
-from ctnor_cli.workflows import rows
-from ctnor_cli.workflows.first_run import compiling_aside
-from ctnor_cli.workflows.hosts import remarks, worth_fitting
-from ctnor_cli.workflows.models import dependency_models
-from ctnor_cli.workflows.naming import named
-from ctnor_cli.workflows.settings import Settings, Source
+from ctnor_cli.runtime.pools import open_pool
+from ctnor_cli.runtime.stopwatch import timed
+from ctnor_cli.runtime.threads import Pool, Threads
+from ctnor_cli.trace.channels import hosts, why_nothing
+from ctnor_cli.trace.host import Host
+from ctnor_cli.trace.spans import duration
+from ctnor_cli.trace.trace import Trace
+from ctnor_cli.workflows.shared import rows
+from ctnor_cli.workflows.shared.first_run import compiling_aside
+from ctnor_cli.workflows.shared.hosts import remarks, worth_fitting
+from ctnor_cli.workflows.shared.models import dependency_models
+from ctnor_cli.workflows.shared.naming import named
+from ctnor_cli.workflows.shared.settings import Settings, Source
 
 SHORT_S = 30
 
 
-def deps(sources: Sequence[Source], settings: Settings, *, bound: bool = False, models: bool = False) -> Report:
+def deps(
+    sources: Sequence[Source], settings: Settings, *, bound: bool = False, models: bool = False
+) -> DependencyReport:
     with compiling_aside(settings.run), open_pool(settings.run) as pool, timed("read"):
         trace = load(sources, settings.read, pool)
     return dependencies(trace, settings, bound=bound, models=models)
 
 
-def dependencies(trace: Trace, settings: Settings, *, bound: bool = False, models: bool = False) -> Report:
+def dependencies(trace: Trace, settings: Settings, *, bound: bool = False, models: bool = False) -> DependencyReport:
     with timed("channels"):
         analysed, left_out = worth_fitting(hosts(trace, settings.channels), settings.channels)
         analysed = [on_whole_ticks(host)[0] for host in analysed]
@@ -46,27 +50,33 @@ def dependencies(trace: Trace, settings: Settings, *, bound: bool = False, model
         task = Task(settings.model, bound, models, pool if alone else Threads())
         with timed("fit and test"):
             found = discover(pool.map(partial(analyse_host, task), analysed, "hosts"), settings.discovery)
-        details: dict[str, Any] = {
-            "hosts": [host.address for host in analysed],
-            "hypotheses": found.hypotheses,
-            "spans": rows.span_texts(trace.spans),
-            "served": {host.address: rows.served(host) for host in analysed},
-        }
+        placebo = None
         if settings.discovery.placebo:
             with timed("placebo"):
-                details["placebo"] = _placebo(pool, task, analysed, found, settings)
+                placebo = _placebo(pool, task, analysed, found, settings)
 
     with timed("rows"):
         per_host = list(zip(analysed, found.hosts, strict=True))
         rows.warn_of_unconverged([(h, f.output) for h, links in per_host for f in links.findings if not f.converged])
         listed = [row for h, links in per_host for row in _rows(h, links, links.dependent | settings.discovery.all)]
-        details["undecided"] = [row for host, links in per_host for row in _rows(host, links, links.undecided)]
+        undecided = [row for host, links in per_host for row in _rows(host, links, links.undecided)]
+        fitted = None
         if models:
-            details["models"] = [
-                model for h, links in per_host for model in dependency_models(h, links, settings.model)
-            ]
+            fitted = [model for h, links in per_host for model in dependency_models(h, links, settings.model)]
         recorded = settings.recorded("read", "channels", "model", "discovery")
-        report = Report("bound" if bound else "deps", DEPENDENCY_COLUMNS, listed, recorded, details)
+        report = DependencyReport(
+            "bound" if bound else "deps",
+            DEPENDENCY_COLUMNS,
+            listed,
+            recorded,
+            hosts=[host.address for host in analysed],
+            hypotheses=found.hypotheses,
+            spans=rows.span_texts(trace.spans),
+            served={host.address: rows.served(host) for host in analysed},
+            placebo=placebo,
+            undecided=undecided,
+            models=fitted,
+        )
         return named(
             replace(
                 report, notes=_notes(trace, settings, found, report) + left_out + remarks(analysed, settings.model)
@@ -104,10 +114,11 @@ def _rows(host: Host, found: HostLinks, chosen: np.ndarray) -> list[Row]:
     return result
 
 
-def _placebo(
-    pool: Pool, task: Task, analysed: Sequence[Host], found: Discoveries, settings: Settings
-) -> dict[str, Any]:
-    from ctnor_cli.inference.placebo import placebo_links, verdict  # It needs SciPy, which is slow to import.
+def _placebo(pool: Pool, task: Task, analysed: Sequence[Host], found: Discoveries, settings: Settings) -> Placebo:
+    from ctnor_cli.inference.dependencies.placebo import (  # It needs SciPy, which is slow to import.
+        placebo_links,
+        verdict,
+    )
 
     result = verdict(pool.map(partial(placebo_links, task), analysed, "placebos"), found.cutoff, settings.discovery.fdr)
     summary = f"{result['share_below']['0.01']:.1%} of {result['tests']:,} time-shifted inputs have p <= 0.01"
@@ -115,10 +126,10 @@ def _placebo(
         log.debug("the null holds on this capture: %s", summary)
     else:
         log.warning("the null does not hold on this capture, so expect more false rows than --fdr allows: %s", summary)
-    return result | {"p_values": list(map(rows.number, result["p_values"]))}
+    return cast(Placebo, result | {"p_values": list(map(rows.number, result["p_values"]))})
 
 
-def _notes(trace: Trace, settings: Settings, found: Discoveries, report: Report) -> list[str]:
+def _notes(trace: Trace, settings: Settings, found: Discoveries, report: DependencyReport) -> list[str]:
     notes = []
     if not found.hosts:
         notes.append(why_nothing(trace, settings.channels))
@@ -129,7 +140,7 @@ def _notes(trace: Trace, settings: Settings, found: Discoveries, report: Report)
         seconds = duration(trace.spans)
         advice = f" The trace is too short ({seconds:.3g} s) to show much." if seconds < SHORT_S else ""
         notes.append(f"Nothing is significant in {counted(found.hypotheses, 'test')}; see `ctnor deps --all`.{advice}")
-    if undecided := len(report.details["undecided"]):
+    if undecided := len(report.undecided):
         notes.append(
             f"Undecided between rival causes: {counted(undecided, 'pair')}; see `rival` in `ctnor deps --all`."
         )

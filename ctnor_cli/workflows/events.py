@@ -5,15 +5,15 @@ from functools import lru_cache
 from typing import BinaryIO
 
 from ctnor_cli.errors import log
-from ctnor_cli.events.channels import why_nothing
-from ctnor_cli.events.load import load
-from ctnor_cli.events.rows import COLUMNS, rows_of_trace
-from ctnor_cli.events.selection import narrowed
-from ctnor_cli.events.trace import Trace
-from ctnor_cli.parallel import open_pool
+from ctnor_cli.reading.load import load
 from ctnor_cli.report.data import csv_text
 from ctnor_cli.report.text import printable
-from ctnor_cli.workflows.settings import Settings, Source
+from ctnor_cli.runtime.pools import open_pool
+from ctnor_cli.tables.rows import COLUMNS, rows_of_trace
+from ctnor_cli.trace.channels import why_nothing
+from ctnor_cli.trace.selection import narrowed
+from ctnor_cli.trace.trace import Trace
+from ctnor_cli.workflows.shared.settings import Settings, Source
 
 
 def events(sources: Sequence[Source], settings: Settings) -> Trace:

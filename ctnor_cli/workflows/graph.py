@@ -9,13 +9,14 @@ from tempfile import TemporaryDirectory
 
 from ctnor_cli.capture.source import Source as Stream
 from ctnor_cli.errors import CtnorError, log
-from ctnor_cli.events.sources import read_each
-from ctnor_cli.parallel import Threads
+from ctnor_cli.reading.sources import read_each
 from ctnor_cli.report.graph.result import graph_report, joined_map
-from ctnor_cli.report.report import Report
+from ctnor_cli.report.results.dependencies import DependencyReport
+from ctnor_cli.report.results.graph import GraphReport
 from ctnor_cli.report.stored import is_report, parse_reports
-from ctnor_cli.workflows.naming import labels_for
-from ctnor_cli.workflows.settings import Settings, Source
+from ctnor_cli.runtime.threads import Threads
+from ctnor_cli.workflows.shared.naming import labels_for
+from ctnor_cli.workflows.shared.settings import Settings, Source
 
 _HEAD = 1 << 16
 
@@ -28,33 +29,35 @@ def graph(
     impact: str | None = None,
     replies: bool = False,
     models: bool = False,
-) -> Report:
+) -> GraphReport:
     """The whole map, what `start` needs, or what needs `impact`.
 
-    `settings` apply to the traces among `sources`. With `models`, `details["reports"]` holds what a web page needs.
+    `settings` apply to the traces among `sources`. With `models`, `reports` holds what a web page needs.
     """
     if start is not None and impact is not None:
         raise CtnorError("give --from or --impact, not both")
     reports, notes = _reports(sources, settings, models)
     known: dict[str, str] = {}
     # Where reports disagree on a name, the first in the alphabet counts, whatever their order.
-    for key, name in sorted(item for report in reports for item in report.details.get("names", {}).items()):
+    for key, name in sorted(item for report in reports for item in report.names.items()):
         known.setdefault(key, name)
     labels = labels_for(reports, known, settings.names)
     service_map, remarks = joined_map(reports, labels, replies)
     result = graph_report(service_map, labels, start=start, impact=impact)
-    hosts = sorted({host for report in reports for host in report.details.get("hosts", ())})
+    hosts = sorted({host for report in reports for host in report.hosts})
     return replace(
         result,
         settings={"from": start, "impact": impact, "replies": replies},
-        details=result.details | {"hosts": hosts, "names": labels.names} | ({"reports": reports} if models else {}),
+        hosts=hosts,
+        names=labels.names,
+        reports=reports if models else [],
         notes=notes + result.notes + remarks,
     )
 
 
-def _reports(sources: Sequence[Source], settings: Settings, models: bool) -> tuple[list[Report], list[str]]:
+def _reports(sources: Sequence[Source], settings: Settings, models: bool) -> tuple[list[DependencyReport], list[str]]:
     """Each distinct report, and one more for all the traces together, with its notes on why it is empty."""
-    reports: list[Report] = []
+    reports: list[DependencyReport] = []
     traces: list[Source] = []
     with TemporaryDirectory(prefix="ctnor-") as folder:
         copies: dict[str, str] = {}
@@ -85,7 +88,7 @@ def _reports(sources: Sequence[Source], settings: Settings, models: bool) -> tup
     return [*reports, own], [] if own.rows else own.notes
 
 
-def _read(folder: str, copies: dict[str, str], stream: Stream) -> list[Report] | str:
+def _read(folder: str, copies: dict[str, str], stream: Stream) -> list[DependencyReport] | str:
     """A file's reports, or the path of a trace. A pipe can be read only once, so its trace is copied to `folder`."""
     if is_report(stream.peek(_HEAD), stream.name):
         data = stream.read()

@@ -5,13 +5,13 @@ from collections.abc import Iterable, Sequence
 from functools import partial
 
 from ctnor_cli.errors import log
-from ctnor_cli.events import spans as observed
-from ctnor_cli.events.files import CaptureFile, EventFile, read_file
-from ctnor_cli.events.sources import read_each
-from ctnor_cli.events.times import epoch_text, iso_text
-from ctnor_cli.parallel import open_pool
+from ctnor_cli.reading.files import CaptureFile, EventFile, read_file
+from ctnor_cli.reading.sources import read_each
 from ctnor_cli.report.report import Report, Row
-from ctnor_cli.workflows.settings import Settings, Source
+from ctnor_cli.runtime.pools import open_pool
+from ctnor_cli.trace import spans as observed
+from ctnor_cli.trace.times import epoch_text, iso_text
+from ctnor_cli.workflows.shared.settings import Settings, Source
 
 _COUNTS = ("frames", "ip_packets", "tcp_packets", "udp_packets", "sctp_packets")
 

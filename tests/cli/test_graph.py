@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from ctnor_cli.report.report import CHANGE_COLUMNS, DEPENDENCY_COLUMNS
+from ctnor_cli.report.results.changes import CHANGE_COLUMNS
+from ctnor_cli.report.results.dependencies import DEPENDENCY_COLUMNS
 from tests.support.impact import overlap, true_impact
 
 STORED = Path(__file__).parents[1] / "report/schema-1"

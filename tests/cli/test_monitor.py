@@ -3,7 +3,7 @@ import json
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from ctnor_cli.report.report import CHANGE_COLUMNS
+from ctnor_cli.report.results.changes import CHANGE_COLUMNS
 from tests.support.monitor import capture, contents, named_changes
 
 MORE = {("web", "db"): 2.0}

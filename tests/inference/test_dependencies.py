@@ -5,9 +5,10 @@ import pytest
 from scipy import stats
 
 from ctnor_cli.errors import CtnorError
-from ctnor_cli.inference import plan, sharing
-from ctnor_cli.inference.dependencies import Task
-from ctnor_cli.inference.placebo import placebo_links, verdict
+from ctnor_cli.inference.dependencies import plan
+from ctnor_cli.inference.dependencies import shared_shapes as sharing
+from ctnor_cli.inference.dependencies.placebo import placebo_links, verdict
+from ctnor_cli.inference.dependencies.rounds import Task
 from ctnor_cli.inference.settings import DELAYS, ModelSettings
 from ctnor_cli.model.design import RHYTHM
 from ctnor_cli.model.simulation import Scenario, simulate

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from ctnor_cli.inference.changes.segments import searched_p_value
 from ctnor_cli.inference.fdr import Hypotheses, q_values
 from ctnor_cli.inference.nulls import chi_bar_squared, positive_share
-from ctnor_cli.inference.segments import searched_p_value
 
 
 @pytest.mark.parametrize("weights", [1, 4, 12])

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
+from ctnor_cli.inference.dependencies.shared_shapes import em_problem
+from ctnor_cli.inference.dependencies.stage import Stage
 from ctnor_cli.inference.settings import DELAYS, ModelSettings
-from ctnor_cli.inference.sharing import em_problem
-from ctnor_cli.inference.stage import Stage
 from ctnor_cli.model import em
 from ctnor_cli.model.background import AUTOCORRELATION
 from ctnor_cli.model.delays import FAMILIES, log_uniform

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from ctnor_cli.report.formats import render
 from ctnor_cli.report.report import Report
+from ctnor_cli.report.results.dependencies import DependencyReport
 
 
 def cells(*values):
@@ -48,7 +49,7 @@ def test_a_report_without_rows_keeps_its_header():
 
 def test_json_never_holds_nan():
     details = {"models": [{"deep": [math.nan, 1.5, np.float32("inf")]}]}
-    report = Report("deps", ("a",), [{"a": math.inf}], {"names": Path("hosts")}, details)
+    report = DependencyReport("deps", ("a",), [{"a": math.inf}], {"names": Path("hosts")}, **details)
     stored = json.loads(render(report, "json"), parse_constant=pytest.fail)
     assert stored["rows"] == [{"a": None}] == [json.loads(render(report, "jsonl"), parse_constant=pytest.fail)]
     assert stored["models"] == [{"deep": [None, 1.5, None]}]

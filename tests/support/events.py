@@ -10,15 +10,15 @@ import zstandard
 
 from ctnor_cli.capture.packets import ACK, FIN, PSH, RST, SYN
 from ctnor_cli.capture.writer import write_pcap
-from ctnor_cli.events.channels import hosts
-from ctnor_cli.events.load import load
-from ctnor_cli.events.saved import save
-from ctnor_cli.events.settings import ChannelSettings, ReadSettings
-from ctnor_cli.parallel import Threads
+from ctnor_cli.reading.load import load
+from ctnor_cli.runtime.threads import Threads
+from ctnor_cli.trace.channels import hosts
+from ctnor_cli.trace.saved import save
+from ctnor_cli.trace.settings import ChannelSettings, ReadSettings
 
 START = 1_700_000_000 * 10**9
 SAMPLES = Path(__file__).parents[2] / "sample_traces"
-DATA = Path(__file__).parents[1] / "events" / "data"
+DATA = Path(__file__).parents[1] / "data"
 
 
 def at(milliseconds):

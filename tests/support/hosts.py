@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from ctnor_cli.events.host import REQUEST, Channel, Host, Streams
-from ctnor_cli.inference.changes import compare_host
-from ctnor_cli.inference.dependencies import Task, analyse_host
-from ctnor_cli.inference.discoveries import discover
-from ctnor_cli.inference.fitting import fit_output
-from ctnor_cli.inference.periods import aligned
-from ctnor_cli.inference.plan import make_plan
+from ctnor_cli.inference.changes.compare import compare_host
+from ctnor_cli.inference.changes.verdicts import judge
+from ctnor_cli.inference.dependencies.discoveries import discover
+from ctnor_cli.inference.dependencies.fitting import fit_output
+from ctnor_cli.inference.dependencies.plan import make_plan
+from ctnor_cli.inference.dependencies.rounds import Task, analyse_host
+from ctnor_cli.inference.dependencies.stage import Stage, grid_for
 from ctnor_cli.inference.settings import ChangeSettings, DiscoverySettings, ModelSettings
-from ctnor_cli.inference.stage import Stage, grid_for
-from ctnor_cli.inference.verdicts import judge
 from ctnor_cli.model.background import AUTOCORRELATION
+from ctnor_cli.trace.host import REQUEST, Channel, Host, Streams
+from ctnor_cli.trace.periods import aligned
 
 EPOCH = 1_700_000_000 * 10**9
 

@@ -2,8 +2,9 @@
 
 from ctnor_cli.report.formats import render
 from ctnor_cli.report.names_file import NameRules
-from ctnor_cli.report.report import CHANGE_COLUMNS, DEPENDENCY_COLUMNS, Report
-from ctnor_cli.workflows.naming import named
+from ctnor_cli.report.results.changes import CHANGE_COLUMNS, ChangeReport
+from ctnor_cli.report.results.dependencies import DEPENDENCY_COLUMNS, DependencyReport
+from ctnor_cli.workflows.shared.naming import named
 
 HOSTILE = [
     "</script><script>window.broken=1</script>",
@@ -62,12 +63,12 @@ def model(row, period=None):
 
 def deps_report(rows, names=None, **details):
     details = {"hosts": sorted({row["host"] for row in rows}), "spans": [["100.0", "280.5"]]} | details
-    return named(Report("deps", DEPENDENCY_COLUMNS, rows, {"fdr": 0.05}, details), names or {}, NameRules())
+    return named(DependencyReport("deps", DEPENDENCY_COLUMNS, rows, {"fdr": 0.05}, **details), names or {}, NameRules())
 
 
 def change_report(rows, names=None, kind="changepoint", **details):
     details = {"spans": {"before": [["100.0", "280.0"]], "after": [["300.0", "480.0"]]}} | details
-    return named(Report(kind, CHANGE_COLUMNS, rows, {"fdr": 0.05}, details), names or {}, NameRules())
+    return named(ChangeReport(kind, CHANGE_COLUMNS, rows, {"fdr": 0.05}, **details), names or {}, NameRules())
 
 
 def hostile_report():

@@ -7,7 +7,7 @@ import pytest
 
 from ctnor_cli.capture.source import open_source
 from ctnor_cli.errors import CtnorError
-from ctnor_cli.events.tables.reader import read_table
+from ctnor_cli.tables.reader import read_table
 
 
 def read(content, date_order=None):

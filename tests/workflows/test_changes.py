@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from ctnor_cli.events.times import parse_time
+from ctnor_cli.trace.times import parse_time
 
 KINDS = {"added": "added", "dropped": "dropped", "more": "increased", "less": "decreased", "later": "slower"}
 SERVERS = "--by", "service", "--host", "10.77.0.0/24"

@@ -4,7 +4,7 @@ import json
 import numpy as np
 import pytest
 
-from ctnor_cli.report.report import DEPENDENCY_COLUMNS
+from ctnor_cli.report.results.dependencies import DEPENDENCY_COLUMNS
 
 
 def truth(path):
@@ -94,8 +94,8 @@ def test_the_placebo_is_quiet_on_the_sample_and_warns_of_a_baseline(ctnor, sampl
 
 
 def test_a_crowd_of_passing_clients_is_counted_and_can_be_asked_for(ctnor, samples, monkeypatch):
-    monkeypatch.setattr("ctnor_cli.workflows.hosts.CROWD", 3)
-    monkeypatch.setattr("ctnor_cli.workflows.hosts.FEW_CALLS", 10_000)
+    monkeypatch.setattr("ctnor_cli.workflows.shared.hosts.CROWD", 3)
+    monkeypatch.setattr("ctnor_cli.workflows.shared.hosts.FEW_CALLS", 10_000)
     run = ctnor("deps", samples / "shop-before.pcap.zst")
     assert "Not fitted: 20 hosts" in run.stderr and {row["host"][:8] for row in run.rows} == {"10.77.0."}
     assert ctnor("deps", samples / "shop-before.pcap.zst", "--host", "10.77.1.0/24").rows

@@ -8,11 +8,12 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ctnor_cli.events.addresses import address_order
-from ctnor_cli.events.host import EVERY_REMOTE
 from ctnor_cli.report.labels import Labels
-from ctnor_cli.report.report import Report, Row
+from ctnor_cli.report.report import HostReport, Report, Row
+from ctnor_cli.report.results.dependencies import DependencyReport
 from ctnor_cli.report.services import endpoint
+from ctnor_cli.trace.addresses import address_order
+from ctnor_cli.trace.host import EVERY_REMOTE
 
 SERVICE, REPLY, CLIENT = "service", "reply", "client"
 
@@ -116,14 +117,15 @@ def input_events(report: Report, clients: bool = False) -> Counter[Place]:
     events: Counter[Place] = Counter()
     for (place, _), count in channels.items():
         events[place] += count
-    for host, services in report.details.get("served", {}).items():
+    served = report.served if isinstance(report, DependencyReport) else {}
+    for host, services in served.items():
         for service, count in services.items():
             events[Place(SERVICE, host, service)] = count
     return events
 
 
 def join(
-    reports: Sequence[Report], labels: Labels, wanted: Callable[[Row], bool] = is_dependent, clients: bool = False
+    reports: Sequence[HostReport], labels: Labels, wanted: Callable[[Row], bool] = is_dependent, clients: bool = False
 ) -> ServiceMap:
     """The map of the `wanted` rows. With `clients`, each client of a service is a source of its own."""
     events: Counter[Place] = Counter()
@@ -131,7 +133,7 @@ def join(
     for number, report in enumerate(reports):
         events.update(input_events(report, clients))
         links += [(source_of(row, clients), target_of(row), number, row) for row in report.rows if wanted(row)]
-    analysed = {place.address for place in events} | {host for r in reports for host in r.details.get("hosts", ())}
+    analysed = {place.address for place in events} | {host for r in reports for host in r.hosts}
     places = {place for place in events if place.kind == SERVICE} | {place for link in links for place in link[:2]}
     nodes, node_of = {}, {}
     for members in _groups(places, labels):

@@ -6,6 +6,8 @@ from typing import Any
 from ctnor_cli.report.graph.join import REPLY, SERVICE, Edge, Node, ServiceMap, join
 from ctnor_cli.report.labels import Labels
 from ctnor_cli.report.report import Report, Row
+from ctnor_cli.report.results.dependencies import DependencyReport
+from ctnor_cli.report.results.graph import GraphReport
 from ctnor_cli.report.services import network
 from ctnor_cli.report.text import counted, six_digits
 
@@ -15,14 +17,14 @@ GRAPH_COLUMNS = (
 )
 
 
-def joined_map(reports: Sequence[Report], labels: Labels, replies: bool) -> tuple[ServiceMap, list[str]]:
+def joined_map(reports: Sequence[DependencyReport], labels: Labels, replies: bool) -> tuple[ServiceMap, list[str]]:
     """The map of the reports' dependencies, and notes on what it leaves out or may get wrong."""
     notes = []
     rows = [row for report in reports for row in report.rows if row["dependent"]]
     if not replies and (count := sum(row["input_role"] == REPLY for row in rows)):
         what = counted(count, "dependency", "dependencies")
         notes.append(f"Left out: {what} on replies, which belong to no served service; see --replies.")
-    if count := sum(len(report.details.get("undecided", ())) for report in reports):
+    if count := sum(len(report.undecided) for report in reports):
         notes.append(f"Left out: {counted(count, 'undecided pair')}; `ctnor deps` names the rival causes.")
     if sum(any(map(_is_loopback, _addresses(report))) for report in reports) > 1:
         notes.append(
@@ -42,11 +44,8 @@ def _is_loopback(address: str) -> bool:
 
 def graph_report(
     service_map: ServiceMap, labels: Labels, start: str | None = None, impact: str | None = None
-) -> Report:
-    """Every edge, those that lead on from `start`, or those that lead to `impact`.
-
-    `details["nodes"]` describes the nodes, and `details["starts"]` lists those that `start` or `impact` means.
-    """
+) -> GraphReport:
+    """Every edge, those that lead on from `start`, or those that lead to `impact`."""
     edges, calls, starts, notes = service_map.edges, {}, [], []
     near, far = ("source", "target") if impact is None else ("target", "source")
     if (wanted := start if impact is None else impact) is not None:
@@ -67,7 +66,7 @@ def graph_report(
     rows = [_edge_row(edge, service_map, calls.get(getattr(edge, far))) for edge in edges]
     shown = {id for edge in edges for id in (edge.source, edge.target)} | {node.id for node in starts}
     nodes = [_node_row(node, calls.get(id)) for id, node in service_map.nodes.items() if id in shown]
-    return Report("graph", GRAPH_COLUMNS, rows, {}, {"nodes": nodes, "starts": [node.id for node in starts]}, notes)
+    return GraphReport("graph", GRAPH_COLUMNS, rows, notes=notes, nodes=nodes, starts=[node.id for node in starts])
 
 
 def _short(value: float | None) -> float | None:

@@ -3,13 +3,16 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ctnor_cli.events.host import EVERY_REMOTE
 from ctnor_cli.report import summary
 from ctnor_cli.report.graph.join import REPLY, Edge, Node, ServiceMap, is_dependent, join
 from ctnor_cli.report.html.evidence import Models, rounded, trust
 from ctnor_cli.report.labels import Labels
-from ctnor_cli.report.report import KEY_COLUMNS, Report, Row
+from ctnor_cli.report.report import KEY_COLUMNS, HostReport, Row
+from ctnor_cli.report.results.changes import ChangeReport
+from ctnor_cli.report.results.dependencies import DependencyReport
+from ctnor_cli.report.results.graph import GraphReport
 from ctnor_cli.report.text import clipped, printable, ratio_text
+from ctnor_cli.trace.host import EVERY_REMOTE
 
 # A column is (heading, how the page formats it, the row's key).
 _KEYS = (("Host", "text", "host"), ("Input", "text", "input"), ("Output", "text", "output"))
@@ -30,23 +33,25 @@ _EDGE = (
 Columns = Sequence[tuple[str, str, str]]
 
 
-def content(report: Report) -> dict[str, Any]:
-    """A graph's `details["reports"]` holds the reports that it was joined from, for their evidence."""
-    graph, changes, labels = report.kind == "graph", "changed" in report.columns, Labels.of(report)
-    reports = report.details.get("reports", []) if graph else [report]
+def content(report: DependencyReport | ChangeReport | GraphReport) -> dict[str, Any]:
+    graph, changes, labels = isinstance(report, GraphReport), isinstance(report, ChangeReport), Labels.of(report)
+    reports: Sequence[HostReport] = report.reports if isinstance(report, GraphReport) else [report]
     models, pairs = Models(reports, labels), _Pairs(labels, _CHANGE if changes else _DEPENDENCY)
     wanted = (lambda row: bool(row["changed"])) if changes else is_dependent
     services = join(reports, labels, wanted)
-    if graph:
+    if isinstance(report, GraphReport):
         totals = {(row["source"], row["target"]): row["total_calls"] for row in report.rows}
         services = ServiceMap(services.nodes, [e for e in services.edges if (e.source, e.target) in totals])
         table = _table(_EDGE, [_edge_row(edge, services, totals, pairs) for edge in services.edges])
         title, sentence = "Service map", summary.graph_summary(report)
     else:
-        numbers = [pairs.number(0, row) for row in (*report.details.get("undecided", ()), *report.rows)]
+        undecided = report.undecided if isinstance(report, DependencyReport) else []
+        numbers = [pairs.number(0, row) for row in (*undecided, *report.rows)]
         table = _table((*_KEYS, *pairs.columns), [pairs.rows[n][1] | {"pairs": [n]} for n in sorted(set(numbers))])
         title = "Changes" if changes else "Dependencies"
-        sentence = summary.change_summary(report) if changes else summary.dependency_summary(report)
+        sentence = (
+            summary.change_summary(report) if isinstance(report, ChangeReport) else summary.dependency_summary(report)
+        )
     views = _views(services, pairs, changes)
     if not graph and any(
         wanted(r) and r["input_role"] != REPLY and r["input_remote"] != EVERY_REMOTE for r in report.rows

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from ctnor_cli.report.labels import Labels
-from ctnor_cli.report.report import KEY_COLUMNS, Report, Row
+from ctnor_cli.report.report import KEY_COLUMNS, HostReport, Row
+from ctnor_cli.report.results.dependencies import DependencyReport
 from ctnor_cli.report.summary import input_text, output_text, placebo_summary, with_name
 from ctnor_cli.report.text import printable
 
@@ -29,13 +30,15 @@ def rounded(value: Any) -> Any:
 class Models:
     """Every output's shares, and each pair's histograms. A key starts with the number of its report."""
 
-    def __init__(self, reports: Sequence[Report], labels: Labels) -> None:
+    def __init__(self, reports: Sequence[HostReport], labels: Labels) -> None:
         self.outputs: list[dict[str, Any]] = []
         self.bins: dict[tuple[float, ...], int] = {}  # Most histograms have the same edges, which are stored once.
         self._outputs: dict[tuple[Any, ...], list[int]] = defaultdict(list)
         self._histograms: dict[tuple[Any, ...], list[dict[str, Any]]] = defaultdict(list)
         colours: dict[tuple[Any, ...], list[str]] = defaultdict(list)
-        models = [(n, model) for n, report in enumerate(reports) for model in report.details.get("models", ())]
+        models: list[tuple[int, Row]] = [
+            (n, dict(model)) for n, report in enumerate(reports) for model in report.models or ()
+        ]
         for number, model in sorted(models, key=lambda item: item[1].get("period") == "after"):
             output = (number, *(model[key] for key in _OUTPUT))
             self._outputs[output].append(len(self.outputs))
@@ -79,9 +82,9 @@ def _shares(model: Row, labels: Labels, colours: list[str]) -> dict[str, Any]:
     }
 
 
-def trust(reports: Sequence[Report]) -> dict[str, Any] | None:
+def trust(reports: Sequence[HostReport]) -> dict[str, Any] | None:
     """The placebo's quantile-quantile points, as (expected, observed, low, high), over all reports that have one."""
-    placebos = [report.details["placebo"] for report in reports if report.details.get("placebo")]
+    placebos = [report.placebo for report in reports if isinstance(report, DependencyReport) and report.placebo]
     if not placebos:
         return None
     from scipy.special import betaincinv

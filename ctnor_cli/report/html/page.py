@@ -11,7 +11,9 @@ from xstatic.pkg import d3, dagre
 
 from ctnor_cli import __version__
 from ctnor_cli.report.html.content import content
-from ctnor_cli.report.report import Report
+from ctnor_cli.report.results.changes import ChangeReport
+from ctnor_cli.report.results.dependencies import DependencyReport
+from ctnor_cli.report.results.graph import GraphReport
 
 _LIBRARIES = (Path(dagre.BASE_DIR, "dagre.min.js"), Path(d3.BASE_DIR, "d3.js"))
 _SCRIPTS = ("common.js", "charts.js", "panel.js", "drawing.js", "map.js", "table.js", "main.js")
@@ -25,7 +27,7 @@ def _permit(script: str) -> str:
     return f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'"
 
 
-def to_html(report: Report) -> str:
+def to_html(report: DependencyReport | ChangeReport | GraphReport) -> str:
     """Text from the report enters only as JSON, which the scripts show as text. The policy lets nothing else run."""
     scripts = [*(path.read_text("utf-8") for path in _LIBRARIES), "".join(map(_own, _SCRIPTS))]
     data = json.dumps(content(report), separators=(",", ":"), allow_nan=False)

@@ -1,6 +1,9 @@
 """Reports for a person at a terminal: within 100 columns, and in ASCII but for the user's own names."""
 
+from collections.abc import Callable
+
 from ctnor_cli.report.report import Report
+from ctnor_cli.report.results.dependencies import DependencyReport
 from ctnor_cli.report.terminal.changes import change_blocks
 from ctnor_cli.report.terminal.dependencies import dependency_blocks
 from ctnor_cli.report.terminal.layout import paragraph
@@ -9,7 +12,7 @@ from ctnor_cli.report.terminal.plain import generic_blocks
 from ctnor_cli.report.terminal.traces import channel_blocks, info_blocks
 from ctnor_cli.report.terminal.tree import tree_blocks
 
-_BLOCKS = {
+_BLOCKS: dict[str, Callable[..., list[list[str]]]] = {
     "deps": dependency_blocks,
     "bound": dependency_blocks,
     "changepoint": change_blocks,
@@ -23,7 +26,7 @@ _BLOCKS = {
 def to_table(report: Report) -> str:
     """Blocks of lines, with an empty line between them."""
     blocks = _BLOCKS.get(report.kind, generic_blocks)(report)
-    if placebo := report.details.get("placebo"):
-        blocks.append(placebo_block(placebo))
+    if isinstance(report, DependencyReport) and report.placebo:
+        blocks.append(placebo_block(report.placebo))
     blocks.append([line for note in report.notes for line in paragraph(note)])
     return "\n".join("".join(f"{line}\n" for line in block) for block in blocks if block)

@@ -1,7 +1,8 @@
 """The table of changes: host, then input, then what became of each output."""
 
 from ctnor_cli.report.labels import Labels
-from ctnor_cli.report.report import Report, Row
+from ctnor_cli.report.report import Row
+from ctnor_cli.report.results.changes import ChangeReport
 from ctnor_cli.report.summary import DELAY_CHANGES, change_summary, input_text, interval_text, rival_text
 from ctnor_cli.report.terminal.layout import Line, aligned, grouped, paragraph
 from ctnor_cli.report.terminal.rows import by_host, input_of, output_line
@@ -11,7 +12,7 @@ HEADINGS = ("change", "before", "", "after", "q-value")
 MOST_ROWS = 40
 
 
-def change_blocks(report: Report) -> list[list[str]]:
+def change_blocks(report: ChangeReport) -> list[list[str]]:
     labels = Labels.of(report)
     most = MOST_ROWS if all(row["changed"] for row in report.rows) else len(report.rows)
     blocks = []

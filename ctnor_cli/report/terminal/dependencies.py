@@ -2,7 +2,8 @@
 
 from ctnor_cli.report.graph.join import REPLY, Place, input_events, source_of
 from ctnor_cli.report.labels import Labels
-from ctnor_cli.report.report import KEY_COLUMNS, Report, Row, rival_name
+from ctnor_cli.report.report import KEY_COLUMNS, Row, rival_name
+from ctnor_cli.report.results.dependencies import DependencyReport
 from ctnor_cli.report.summary import (
     dependency_summary,
     input_text,
@@ -21,7 +22,7 @@ MOST_CLIENTS, MOST_OUTPUTS, MOST_REPLIES, MOST_UNDECIDED, MOST_CLIENT_HOSTS = 3,
 ALL_ROWS = "--format csv lists every row"
 
 
-def dependency_blocks(report: Report) -> list[list[str]]:
+def dependency_blocks(report: DependencyReport) -> list[list[str]]:
     labels, events = Labels.of(report), input_events(report)
     unfolded = not all(row["dependent"] for row in report.rows)  # Whoever asks for --all wants each row.
     hosts = by_host(report.rows)
@@ -39,7 +40,7 @@ def dependency_blocks(report: Report) -> list[list[str]]:
             [Line(f"... and {len(hidden):,} hosts whose calls only follow replies ({count}); --host shows one")]
         )
     summary = paragraph(dependency_summary(report)) if report.rows or not report.notes else []
-    undecided = [row for row in report.details.get("undecided", []) if not (hidden and row["input_role"] == REPLY)]
+    undecided = [row for row in report.undecided if not (hidden and row["input_role"] == REPLY)]
     return [*aligned(blocks), _undecided(undecided, labels), summary]
 
 

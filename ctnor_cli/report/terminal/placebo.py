@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 
-from ctnor_cli.report.report import Placebo
+from ctnor_cli.report.results.dependencies import Placebo
 from ctnor_cli.report.summary import placebo_summary
 from ctnor_cli.report.terminal.layout import paragraph
 

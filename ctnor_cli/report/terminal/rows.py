@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable
 
-from ctnor_cli.events.addresses import address_order
 from ctnor_cli.report.labels import Labels
 from ctnor_cli.report.report import Row
 from ctnor_cli.report.summary import output_key
 from ctnor_cli.report.terminal.layout import Line, grouped
+from ctnor_cli.trace.addresses import address_order
 
 
 def by_host(rows: Iterable[Row]) -> list[tuple[str, list[Row]]]:

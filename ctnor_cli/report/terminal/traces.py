@@ -1,11 +1,11 @@
 """The tables that describe a trace: `ctnor info` and `ctnor channels`."""
 
-from ctnor_cli.events.host import EVERY_REMOTE
 from ctnor_cli.report.report import Report, Row
 from ctnor_cli.report.services import WELL_KNOWN
 from ctnor_cli.report.summary import with_name
 from ctnor_cli.report.terminal.layout import Line, aligned, grouped
 from ctnor_cli.report.text import counted, duration_text, ratio_text
+from ctnor_cli.trace.host import EVERY_REMOTE
 
 MOST_REMOTES = 8  # of one service; past that they are added up
 _SECTIONS = {("in", "request"): "serves", ("out", "request"): "calls", ("in", "reply"): "gets replies from"}

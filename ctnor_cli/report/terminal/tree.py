@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from ctnor_cli.report.report import Report, Row
+from ctnor_cli.report.report import Row
+from ctnor_cli.report.results.graph import GraphReport
 from ctnor_cli.report.summary import graph_summary
 from ctnor_cli.report.terminal.layout import Line, aligned, grouped, paragraph
 from ctnor_cli.report.text import counted, ratio_text
@@ -13,10 +14,10 @@ DEEPEST_INDENT = 10
 
 
 class _Tree:
-    def __init__(self, report: Report) -> None:
+    def __init__(self, report: GraphReport) -> None:
         self.upstream = bool(report.settings.get("impact"))
-        self.totals = bool(report.details["starts"])
-        self.nodes: dict[str, dict[str, Any]] = {node["id"]: node for node in report.details["nodes"]}
+        self.totals = bool(report.starts)
+        self.nodes: dict[str, dict[str, Any]] = {node["id"]: node for node in report.nodes}
         near, self.far = ("target", "source") if self.upstream else ("source", "target")
         self.branches = grouped(sorted(report.rows, key=lambda row: -row["weight"]), lambda row: row[near])
         self.opened: set[str] = set()
@@ -69,11 +70,11 @@ class _Tree:
         return Line(twig + key, "".join(name), cells)
 
 
-def tree_blocks(report: Report) -> list[list[str]]:
+def tree_blocks(report: GraphReport) -> list[list[str]]:
     tree = _Tree(report)
     called = {row[tree.far] for row in report.rows}
     # What nothing calls comes first. A cycle that nothing enters has no such root, so any of its services will do.
-    roots = report.details["starts"] or [id for id in tree.nodes if id not in called] + list(tree.nodes)
+    roots = report.starts or [id for id in tree.nodes if id not in called] + list(tree.nodes)
     blocks = [tree.block(id) for id in roots if id in tree.branches and id not in tree.opened]
     if not blocks:
         return [[] if report.notes else paragraph(graph_summary(report))]

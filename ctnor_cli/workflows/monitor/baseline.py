@@ -1,21 +1,25 @@
 """The running baseline, and the rule that makes a lasting change one alarm.
 
+from collections.abc import Mapping
+from typing import Any
 Most pairs are compared with all the periods held. A pair that was reported is compared only with the periods from
 its change on, so what it did before can never raise the alarm again, and no other pair loses its history.
 """
 
 from bisect import bisect_right
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ctnor_cli.events.trace import Trace, join
-from ctnor_cli.report.report import KEY_COLUMNS, Report, Row
-from ctnor_cli.workflows.changes import compare
+from ctnor_cli.report.report import KEY_COLUMNS, Row
+from ctnor_cli.report.results.changes import ChangeReport
+from ctnor_cli.trace.trace import Trace, join
+from ctnor_cli.workflows.changepoint.run import compare
 from ctnor_cli.workflows.monitor.state import Pair, Reported
-from ctnor_cli.workflows.rows import number
-from ctnor_cli.workflows.settings import Settings
+from ctnor_cli.workflows.shared.rows import number
+from ctnor_cli.workflows.shared.settings import Settings
 
 MOST_EVENTS = 2_000_000
 # A call that is dropped in the middle of a capture has decreased in that one, and is dropped in the next.
@@ -26,7 +30,7 @@ def pair_of(row: Row) -> Pair:
     return tuple(row[column] for column in KEY_COLUMNS)
 
 
-def output_of(entry: dict[str, Any]) -> tuple[str, str, str]:
+def output_of(entry: Mapping[str, Any]) -> tuple[str, str, str]:
     return entry["host"], entry["output_service"], entry["output_remote"]
 
 
@@ -46,7 +50,7 @@ class Baseline:
     def since(self, start: int = 0) -> Trace:
         return join([period for at, period in self.periods.items() if at >= start])
 
-    def changes(self, trace: Trace, settings: Settings, *, models: bool) -> Report:
+    def changes(self, trace: Trace, settings: Settings, *, models: bool) -> ChangeReport:
         """The row of every pair, `changed` only where `trace` shows something that has not been reported."""
         every_row = replace(settings, discovery=replace(settings.discovery, all=True))
         first = min(self.periods)
@@ -61,16 +65,16 @@ class Baseline:
         for start, report in reports.items():
             own = [self._without_echo(row) for row in report.rows if starts.get(pair_of(row), first) == start]
             rows += _on_their_own(own, report.rows, settings.discovery.fdr)
-        details = dict(whole.details)
+        fitted = None
         if models:
             origin = {output_of(row): starts.get(pair_of(row), first) for row in rows if row["changed"]}
-            details["models"] = [
+            fitted = [
                 model
                 for start, report in reports.items()
-                for model in report.details["models"]
+                for model in report.models or ()
                 if origin.get(output_of(model), first if settings.discovery.all else None) == start
             ]
-        return replace(whole, rows=rows, details=details)
+        return replace(whole, rows=rows, models=fitted)
 
     def _without_echo(self, row: Row) -> Row:
         """The period in which a change began holds both behaviours, so the next differs from it the same way."""

@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ctnor_cli.errors import CtnorError
-from ctnor_cli.events.load import load
-from ctnor_cli.events.settings import ReadSettings
-from ctnor_cli.events.sources import NotATrace, files_of
-from ctnor_cli.events.trace import Trace
-from ctnor_cli.parallel import Threads
+from ctnor_cli.errors import CtnorError, NotATrace
+from ctnor_cli.reading.load import load
+from ctnor_cli.reading.sources import files_of
+from ctnor_cli.runtime.threads import Threads
+from ctnor_cli.trace.settings import ReadSettings
+from ctnor_cli.trace.trace import Trace
 from ctnor_cli.workflows.monitor.quiet import held_warnings
 from ctnor_cli.workflows.monitor.state import Seen, digest
-from ctnor_cli.workflows.settings import Source
+from ctnor_cli.workflows.shared.settings import Source
 
 HELD_EVENTS = 10_000_000  # Past this, files are read a second time rather than kept in memory.
 _HEAD_EVENTS = 16

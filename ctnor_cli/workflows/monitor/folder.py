@@ -12,11 +12,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from ctnor_cli.atomic import PARTIAL_SUFFIX, replacing
 from ctnor_cli.capture.source import open_source
 from ctnor_cli.errors import CtnorError, log
-from ctnor_cli.events.saved import read_saved, save
-from ctnor_cli.events.trace import Trace
+from ctnor_cli.runtime.atomic import PARTIAL_SUFFIX, replacing
+from ctnor_cli.trace.saved import read_saved, save
+from ctnor_cli.trace.trace import Trace
 from ctnor_cli.workflows.monitor.state import PERIOD_FILE, Period, State, damaged, decode, digest, encode
 
 STATE_FILE = "state.json"

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from ctnor_cli.errors import log
-from ctnor_cli.events.settings import ReadSettings
-from ctnor_cli.events.times import iso_text
-from ctnor_cli.events.trace import Trace, join
-from ctnor_cli.units import NANOSECONDS
+from ctnor_cli.runtime.units import NANOSECONDS
+from ctnor_cli.trace.settings import ReadSettings
+from ctnor_cli.trace.times import iso_text
+from ctnor_cli.trace.trace import Trace, join
 from ctnor_cli.workflows.monitor.captures import Capture
 from ctnor_cli.workflows.monitor.state import State
 

@@ -7,19 +7,20 @@ from pathlib import Path
 from typing import Any
 
 from ctnor_cli.errors import CtnorError, log
-from ctnor_cli.events.channels import hosts, why_nothing
-from ctnor_cli.events.times import iso_text
-from ctnor_cli.events.trace import Trace
-from ctnor_cli.report.report import CHANGE_COLUMNS, Report
+from ctnor_cli.report.report import Report
+from ctnor_cli.report.results.changes import CHANGE_COLUMNS, ChangeReport, MonitorReport, Periods
+from ctnor_cli.trace.channels import hosts, why_nothing
+from ctnor_cli.trace.times import iso_text
+from ctnor_cli.trace.trace import Trace
 from ctnor_cli.workflows.monitor import folder as files
 from ctnor_cli.workflows.monitor.baseline import Baseline, output_of
 from ctnor_cli.workflows.monitor.captures import read_unseen
 from ctnor_cli.workflows.monitor.intake import admit, new_traces
 from ctnor_cli.workflows.monitor.quiet import held_warnings
 from ctnor_cli.workflows.monitor.state import State
-from ctnor_cli.workflows.naming import named
-from ctnor_cli.workflows.rows import span_texts
-from ctnor_cli.workflows.settings import Settings, Source
+from ctnor_cli.workflows.shared.naming import named
+from ctnor_cli.workflows.shared.rows import span_texts
+from ctnor_cli.workflows.shared.settings import Settings, Source
 
 # With another value of one of these, the same traffic has other events or other pairs.
 _FIXED_SETTINGS = ("events", "server_port", "no_tunnels", "by", "same_host")
@@ -33,7 +34,7 @@ def monitor(
     baseline: int = 8,
     models: bool = False,
     deliver: Callable[[Report], None] | None = None,
-) -> Report:
+) -> MonitorReport:
     """Compare each new capture with the latest `baseline` captures in the folder `state`, and add it to them.
 
     `deliver` gets the report before the state is committed. If it fails or the process dies, the next run finds the
@@ -111,7 +112,7 @@ def _store(folder: Path, memory: State, running: Baseline) -> None:
     memory.reported = running.reported
 
 
-def _listed(found: Report, trace: Trace, settings: Settings) -> Report:
+def _listed(found: ChangeReport, trace: Trace, settings: Settings) -> ChangeReport:
     """The rows to show, each change with the start of the capture that showed it."""
     start = iso_text(trace.spans[0, 0])
     rows = [row | {"change_time": start} if row["changed"] else row for row in found.rows]
@@ -119,23 +120,23 @@ def _listed(found: Report, trace: Trace, settings: Settings) -> Report:
 
 
 def _joined(
-    reports: list[Report], whole: Trace, captures: list[str], learning: bool, settings: Settings, baseline: int
-) -> Report:
+    reports: list[ChangeReport], whole: Trace, captures: list[str], learning: bool, settings: Settings, baseline: int
+) -> MonitorReport:
     """One report for the run. It has no notes, since cron would mail them."""
-    details: dict[str, Any] = {
-        "captures": captures,
-        "learning": learning,
-        "hosts": list(dict.fromkeys(host for report in reports for host in report.details["hosts"])),
-        "hypotheses": sum(report.details["hypotheses"] for report in reports),
-        "spans": {
-            "before": reports[0].details["spans"]["before"] if reports else span_texts(whole.spans),
-            "after": [span for report in reports for span in report.details["spans"]["after"]],
-        },
-    }
-    if any("models" in report.details for report in reports):
-        latest = {
-            (*output_of(model), model["period"]): model for report in reports for model in report.details["models"]
-        }
-        details["models"] = list(latest.values())
-    recorded = settings.recorded("read", "channels", "model", "discovery", "change") | {"baseline": baseline}
-    return Report("monitor", CHANGE_COLUMNS, [row for report in reports for row in report.rows], recorded, details)
+    fitted = [report.models for report in reports if report.models is not None]
+    latest = {(*output_of(model), model["period"]): model for models in fitted for model in models}
+    return MonitorReport(
+        "monitor",
+        CHANGE_COLUMNS,
+        [row for report in reports for row in report.rows],
+        settings.recorded("read", "channels", "model", "discovery", "change") | {"baseline": baseline},
+        captures=captures,
+        learning=learning,
+        hosts=list(dict.fromkeys(host for report in reports for host in report.hosts)),
+        hypotheses=sum(report.hypotheses or 0 for report in reports),
+        spans=Periods(
+            before=reports[0].spans["before"] if reports else span_texts(whole.spans),
+            after=[span for report in reports for span in report.spans["after"]],
+        ),
+        models=list(latest.values()) if fitted else None,
+    )

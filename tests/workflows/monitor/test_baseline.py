@@ -6,7 +6,7 @@ from scipy.stats import false_discovery_control
 from ctnor_cli.workflows.monitor import baseline
 from ctnor_cli.workflows.monitor.folder import read_period, read_state
 from ctnor_cli.workflows.monitor.run import monitor
-from ctnor_cli.workflows.settings import Settings
+from ctnor_cli.workflows.shared.settings import Settings
 from tests.support.monitor import capture, named_changes
 
 MORE, NONE = {("web", "db"): 2.0}, {("web", "db"): 0.0}

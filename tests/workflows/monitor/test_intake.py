@@ -7,7 +7,7 @@ import pytest
 from ctnor_cli.workflows.monitor import captures, intake
 from ctnor_cli.workflows.monitor.folder import read_period, read_state
 from ctnor_cli.workflows.monitor.run import monitor
-from ctnor_cli.workflows.settings import Settings
+from ctnor_cli.workflows.shared.settings import Settings
 from tests.support.monitor import SECONDS, START, capture, contents, named_changes
 
 MORE = {("web", "db"): 2.0}
@@ -41,7 +41,7 @@ def test_captures_are_taken_in_order_of_time_not_of_name(folder, run, monkeypatc
     capture(folder, 1).rename(folder / "b")
     report = run(folder / "*")
     assert named_changes(report.rows) == INCREASED
-    assert report.details["captures"] == [str(folder / "b"), str(folder / "a")]
+    assert report.captures == [str(folder / "b"), str(folder / "a")]
     assert report.rows[0]["change_time"].startswith("2023-11-14T22:33:2")  # date -ud @1700001200
 
 
@@ -54,7 +54,7 @@ def test_a_renamed_compressed_or_converted_capture_is_ignored(tmp_path, folder, 
     (folder / "copy.gz").write_bytes(gzip.compress(first.read_bytes()))
     assert ctnor("events", second, "-o", folder / "saved.ctnor").status == 0
     second.rename(folder / "renamed")
-    assert run().details["captures"] == []
+    assert run().captures == []
     assert events_held(tmp_path) == held and not caplog.records
 
 
@@ -87,7 +87,7 @@ def test_a_capture_that_tcpdump_is_still_writing_is_no_trouble(tmp_path, folder,
     for size in (len(whole) // 2 + 1, len(whole)):
         (folder / "now.pcap").write_bytes(whole[:size])
         report = run()
-        assert (report.rows, report.details["captures"]) == ([], [str(folder / "now.pcap")])
+        assert (report.rows, report.captures) == ([], [str(folder / "now.pcap")])
     assert not caplog.records
 
 
@@ -128,14 +128,14 @@ def test_files_that_no_longer_fit_the_seen_list_stay_quiet(tmp_path, folder, run
     monkeypatch.setattr(intake, "MOST_SEEN", 2)
     for number in range(4):
         capture(folder, number)
-        assert len(run().details["captures"]) == 1
+        assert len(run().captures) == 1
     assert len(read_state(tmp_path / "state").seen) == 2 and not caplog.records
 
 
 def test_the_state_folder_may_lie_among_the_captures(folder, caplog):
     for number in range(2):
         path = capture(folder, number)
-        assert monitor([folder], folder / "state", Settings()).details["captures"] == [str(path)]
+        assert monitor([folder], folder / "state", Settings()).captures == [str(path)]
     assert not caplog.records
 
 
@@ -156,4 +156,4 @@ def test_a_file_that_is_rotated_away_during_the_run_is_passed_over(folder, run, 
         return load(*arguments)
 
     monkeypatch.setattr(captures, "load", load_and_rotate)
-    assert run().details["captures"] == [str(kept)]
+    assert run().captures == [str(kept)]

@@ -1,1 +1,0 @@
-"""Packets or tables to calls, and calls to each host's channels."""

@@ -1,0 +1,72 @@
+"""A check of the null on the user's own capture: inputs moved in time cannot be causes."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.special import bdtrc
+
+from ctnor_cli.inference.dependencies.links import LINK
+from ctnor_cli.inference.dependencies.rounds import Task, rounds
+from ctnor_cli.inference.dependencies.stage import grid_for
+from ctnor_cli.inference.fdr import Hypotheses, priority, q_values
+from ctnor_cli.model.grid import clock_tick
+from ctnor_cli.trace.host import Channel, Host, Streams
+
+SHIFT = 0.381966  # of the observed time; irrational, so that no usual period divides it
+LEVELS = (0.05, 0.01, 0.001)
+TOLERATED = 1.5  # times the nominal rate
+ALARM = 0.003  # for each level
+
+
+def with_placebos(host: Host) -> Host:
+    """`host` with a copy of every input after the real ones, moved round within the observed time.
+
+    The real inputs stay, so that the copies meet the competition that an unrelated input meets.
+    """
+    inputs, (starts, stops) = host.inputs, host.spans.T
+    before = np.append(0, np.cumsum(stops - starts))
+    tick = clock_tick(inputs.time, host.outputs.time)
+    span = np.maximum(np.searchsorted(starts, inputs.time, "right") - 1, 0)
+    observed = (inputs.time - starts[span] + before[span] + int(before[-1] * SHIFT) // tick * tick) % before[-1]
+    span = np.searchsorted(before, observed, "right") - 1
+    time = starts[span] + observed - before[span]
+    time -= (time - inputs.time) % tick
+    order = np.lexsort((time, np.repeat(np.arange(len(inputs.channels)), np.diff(inputs.offsets))))
+    copies = (Channel(service, f"{remote} shifted", role) for service, remote, role in inputs.channels)
+    return replace(
+        host,
+        inputs=Streams(
+            (*inputs.channels, *copies),
+            np.append(inputs.offsets, inputs.offsets[1:] + len(time)),
+            np.append(inputs.time, time[order]),
+            np.append(inputs.end, (time + inputs.end - inputs.time)[order]),
+        ),
+    )
+
+
+def placebo_links(task: Task, host: Host) -> tuple[np.ndarray, Hypotheses]:
+    """The links of the copies that had any pairs, and all the tests of copies."""
+    doubled, real = with_placebos(host), len(host.inputs.channels)
+    links, among = [np.empty(0, LINK)], Hypotheses()
+    for stage, found in rounds(replace(task, details=False), doubled, grid_for(task.model, host)):
+        links += [item.links[item.links["channel"] >= real] for item in found]
+        copies = Hypotheses.weighing(stage.priority[real:][stage.tested[real:]])
+        among += Hypotheses(copies.count * len(found), copies.weight * len(found))
+    return np.concatenate(links), among
+
+
+def verdict(parts: list[tuple[np.ndarray, Hypotheses]], cutoff: float, fdr: float) -> dict[str, Any]:
+    """Whether small p-values are about as rare as they should be. `cutoff` is that of the real discoveries."""
+    links = np.concatenate([np.empty(0, LINK), *(part for part, _ in parts)])
+    among = sum((part for _, part in parts), Hypotheses())
+    p_values, weights, tests = links["p_value"], priority(links["input_events"]), among.count
+    below = {level: int(np.count_nonzero(p_values <= level)) for level in LEVELS}
+    listed = (p_values <= np.minimum(cutoff * weights, fdr)) | (q_values(p_values, weights, among) <= fdr)
+    return {
+        "tests": tests,
+        "p_values": np.sort(p_values[p_values < 1]).tolist(),
+        "false_discoveries": int(listed.sum()),
+        "share_below": {str(level): count / max(tests, 1) for level, count in below.items()},
+        "holds": all(not count or bdtrc(count - 1, tests, TOLERATED * level) > ALARM for level, count in below.items()),
+    }

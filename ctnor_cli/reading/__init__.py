@@ -1,0 +1,1 @@
+"""From TRACE arguments, whatever their kind, to one trace."""

@@ -1,0 +1,183 @@
+"""Cells to times, in two steps, since a later row may settle how an earlier one is meant (01/02/2024, 1,234)."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ctnor_cli.errors import CtnorError
+from ctnor_cli.runtime.units import NANOSECONDS
+from ctnor_cli.tables import spellings
+from ctnor_cli.tables.account import Account, quoted
+from ctnor_cli.tables.spellings import Integers, Shape
+from ctnor_cli.trace.times import LATEST
+
+# `whole` and `billionths` count 1 / `unit` of a second. `unit` is 0 for a number whose unit the table does not state.
+# `swap` is the days to add if a date that was read day first turns out to be month first.
+READING = np.dtype(
+    [("known", "?"), ("whole", "i8"), ("billionths", "i4"), ("unit", "i4"), ("swap", "i2"), ("line", "i8")]
+)
+Readings = NDArray[np.void]
+
+_NO_VALUE = {"", "-", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n"}
+_LONGEST_TIME = 80
+_DIGITS_TO_ZERO = str.maketrans("123456789", "0" * 9)
+_MARK_NAMES = {".": "point", ",": "comma"}
+
+
+@dataclass
+class Clock:
+    """Reads the time cells of one table, and remembers the first cell that showed each habit of spelling."""
+
+    account: Account
+    date_order: str | None
+    _seen: dict[str, tuple[int, str]] = field(default_factory=dict)
+
+    def read(self, column: str, cells: Sequence[str], lines: Integers, unit: int) -> Readings:
+        readings = np.zeros(len(cells), READING)
+        readings["line"] = lines
+        joined = "\0".join(cells)
+        if not joined.isascii():
+            joined = unicodedata.normalize("NFKC", joined).replace("\u2212", "-").replace("\u2019", "'")
+            joined = joined.encode("ascii", "replace").decode()
+        if joined.count("\0") >= len(cells) > 0:
+            raise self.account.error(next(n for n, c in zip(lines, cells, strict=True) if "\0" in c), "a NUL in a time")
+        texts = joined.split("\0")
+        groups = defaultdict(list)
+        for index, shape in enumerate(joined.lower().translate(_DIGITS_TO_ZERO).split("\0")[: len(cells)]):
+            groups[shape].append(index)
+        for shape, indices in groups.items():
+            if shape.strip() not in _NO_VALUE:
+                group = _Group(column, [texts[index] for index in indices], readings[indices], self.account)
+                self._read_group(shape.replace("\t", " "), group, unit)
+                readings[indices] = group.readings
+        return readings
+
+    def _read_group(self, shape: str, group: "_Group", unit: int) -> None:
+        group.readings["known"] = True
+        if len(shape.strip()) <= _LONGEST_TIME:
+            digits = np.frombuffer("".join(group.texts).encode(), np.uint8).reshape(-1, len(shape)) - np.uint8(48)
+            if matches := spellings.match_number(shape):
+                group.readings["unit"] = unit
+                return self._read_numbers(matches, digits, group)
+            if match := spellings.match_date(shape):
+                group.readings["unit"] = 1
+                return self._read_dates(Shape(match, digits), group)
+        raise group.error(0, _why_unreadable(shape))
+
+    def _read_numbers(self, matches: dict[str, re.Match[str]], digits: NDArray[np.uint8], group: "_Group") -> None:
+        mark = max(matches, key=lambda mark: matches[mark]["fraction"] is not None)
+        shape = Shape(matches[mark], digits)
+        if len(matches) == 1 or (shape.text("fraction") and len(shape.text("whole")) > 3):
+            self._note(mark, group)
+        elif shape.text("fraction"):  # such as 1,234
+            unsure = (shape.digits_of("whole")[:, 0] > 0) & (not shape.text("exponent"))
+            self._note(mark, group, ~unsure)
+            self._note(f"unsure {mark}", group, unsure)
+        if shape.text("exponent") or shape.digits_of("whole").shape[1] > 18:
+            whole, billionths = _long_numbers(mark, group)
+        else:
+            whole, billionths = shape.number("whole"), spellings.billionths(shape.digits_of("fraction"))
+        sign = -1 if shape.text("sign") == "-" else 1
+        group.readings["whole"], group.readings["billionths"] = sign * whole, sign * billionths
+
+    def _read_dates(self, shape: Shape, group: "_Group") -> None:
+        year = shape.number("year")
+        if len(shape.text("year")) == 2:
+            if not self.date_order:
+                raise group.error(0, "has a year of two digits; if that comes last, give --date-order dmy or mdy")
+            year += np.where(year < 69, 2000, 1900)
+        if shape.text("first"):
+            days, real_day = self._days_in_either_order(year, shape, group)
+        else:
+            name = shape.text("name")
+            month = np.full_like(year, spellings.month_number(name)) if name else shape.number("month")
+            days, real_day = spellings.epoch_days(year, month, shape.number("day"))
+        seconds, real_time = spellings.seconds_of_day(shape)
+        if not (real := real_day & real_time).all():
+            order = f" under --date-order {self.date_order}" if self.date_order and shape.text("first") else ""
+            raise group.error(int(real.argmin()), f"is not a real date and time{order}")
+        self._note("zone" if shape.text("utc") or shape.text("sign") else "no zone", group)
+        group.readings["whole"] = days * 86400 + seconds
+        group.readings["billionths"] = spellings.billionths(shape.digits_of("fraction"))
+
+    def _days_in_either_order(
+        self, year: Integers, shape: Shape, group: "_Group"
+    ) -> tuple[Integers, NDArray[np.bool_]]:
+        first, second = shape.number("first"), shape.number("next")
+        orders = {"dmy": spellings.epoch_days(year, second, first), "mdy": spellings.epoch_days(year, first, second)}
+        # Nobody writes the month first between points.
+        if order := self.date_order or ("dmy" if shape.text("mark") == "." else None):
+            return orders[order]
+        (dmy, is_dmy), (mdy, is_mdy) = orders.values()
+        group.readings["swap"] = np.where(is_dmy & is_mdy, mdy - dmy, 0)
+        self._note("dmy", group, is_dmy & ~is_mdy)
+        self._note("mdy", group, is_mdy & ~is_dmy)
+        self._note("unsure order", group, group.readings["swap"] != 0)
+        return np.where(is_dmy, dmy, mdy), is_dmy | is_mdy
+
+    def _note(self, habit: str, group: "_Group", shown: NDArray[np.bool_] | None = None) -> None:
+        if habit not in self._seen and (shown is None or shown.any()):
+            index = 0 if shown is None else int(shown.argmax())
+            self._seen[habit] = int(group.readings["line"][index]), quoted(group.texts[index])
+
+    def settle(self, *columns: Readings) -> None:
+        """Once every cell has been read, give each open spelling the meaning that the others show, or refuse it."""
+        seen = self._seen
+        for mark, other in (".,", ",."):
+            if f"unsure {mark}" in seen and (other in seen or (mark == "," and mark not in seen)):
+                line, text = seen[f"unsure {mark}"]
+                cause = f"the {_MARK_NAMES[mark]} in the time {text} may mark decimals or thousands"
+                raise self.account.error(line, f"{cause}; write times with a decimal point and no thousands marks")
+        if "dmy" in seen and "mdy" in seen:
+            (line, text), (other_line, other_text) = seen["mdy"], seen["dmy"]
+            cause = f"the date {text} has the month first, but {other_text} on line {other_line} has the day first"
+            raise self.account.error(line, f"{cause}; write dates as 2024-03-31")
+        if "unsure order" in seen and "dmy" not in seen and "mdy" not in seen:
+            line, text = seen["unsure order"]
+            cause = f"the date {text} may have the day or the month first"
+            raise self.account.error(line, f"{cause}; give --date-order dmy or --date-order mdy")
+        if "mdy" in seen:
+            for readings in columns:
+                readings["whole"] += readings["swap"].astype(np.int64) * 86400
+        if "zone" in seen and "no zone" in seen:
+            line, text = seen["no zone"]
+            self.account.remark(f"some times have a zone, and others, such as {text} on line {line}, are taken as UTC")
+
+
+@dataclass(frozen=True)
+class _Group:
+    """Cells of one shape."""
+
+    column: str
+    texts: list[str]
+    readings: Readings
+    account: Account
+
+    def error(self, index: int, cause: str) -> CtnorError:
+        return self.account.error(
+            self.readings["line"][index], f"the {self.column} {quoted(self.texts[index])} {cause}"
+        )
+
+
+def _long_numbers(mark: str, group: _Group) -> tuple[Integers, Integers]:
+    """The whole parts and billionths, without sign, of numbers that have an exponent or need all of 64 bits."""
+    plain = str.maketrans({**dict.fromkeys(".,' \t"), mark: "."})
+    parts = [divmod(abs(round(Decimal(text.translate(plain)).scaleb(9))), NANOSECONDS) for text in group.texts]
+    if max(parts)[0] > LATEST:
+        raise group.error(parts.index(max(parts)), "is too large for a time")
+    whole, billionths = np.array(parts, np.int64).T
+    return whole, billionths
+
+
+def _why_unreadable(shape: str) -> str:
+    if re.fullmatch(r"00?:00[0:.,]*( ?[ap]m)?", shape.strip()):
+        return "has no date; put the date in the same cell, or give seconds"
+    if (zoned := re.fullmatch(r"(.*0.*) [a-z]{2,5} *", shape)) and spellings.match_date(zoned[1]):
+        return "names its zone by letters, which are ambiguous; write an offset such as +01:00"
+    return "is not a number of seconds or a date such as 2024-03-01T12:00:00.25Z"

@@ -1,0 +1,1 @@
+"""The trace of calls, its saved form, and each host's channels."""

@@ -1,0 +1,1 @@
+"""What several commands' workflows have in common."""

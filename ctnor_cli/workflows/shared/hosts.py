@@ -1,0 +1,45 @@
+"""Which hosts are fitted, and what a reader should know about them."""
+
+from collections.abc import Sequence
+
+from ctnor_cli.inference.settings import ModelSettings
+from ctnor_cli.model.grid import clock_tick
+from ctnor_cli.report.text import duration_text
+from ctnor_cli.runtime.units import NANOSECONDS
+from ctnor_cli.trace.host import REQUEST, Host
+from ctnor_cli.trace.settings import ChannelSettings
+
+COARSE = 0.005  # seconds: a tick that hides usual delays
+CROWD, FEW_CALLS = 200, 30
+
+
+def worth_fitting(hosts: Sequence[Host], settings: ChannelSettings) -> tuple[Sequence[Host], list[str]]:
+    """All `hosts`, unless none was asked for and very many only make a few calls each. Then a note says so."""
+    kept = [
+        host
+        for host in hosts
+        if len(host.outputs.time) >= FEW_CALLS or any(channel.role == REQUEST for channel in host.inputs.channels)
+    ]
+    crowd = len({host.address for host in hosts}) - len({host.address for host in kept})
+    if settings.host or crowd <= CROWD or not kept:
+        return hosts, []
+    return kept, [
+        f"Not fitted: {crowd:,} hosts that serve nothing and make under {FEW_CALLS} calls; --host includes them."
+    ]
+
+
+def remarks(hosts: Sequence[Host], settings: ModelSettings) -> list[str]:
+    """Notes on a coarse clock, and on a --delay that applies to nothing."""
+    notes = []
+    busy = (host for host in hosts if len(host.outputs.time) >= FEW_CALLS)
+    tick = max((clock_tick(host.inputs.time, host.outputs.time) for host in busy), default=0) / NANOSECONDS
+    if tick >= COARSE:
+        advice = " That is longer than --window, so only ties were tested." * (tick >= settings.window_seconds)
+        notes.append(
+            f"The clock ticks every {duration_text(tick)}, so shorter delays show as 0 or as one tick.{advice}"
+        )
+    named = {choice.rpartition("=")[0] for choice in settings.delay} - {""}
+    if named and hosts:
+        named -= {channel.service for host in hosts for channel in host.inputs.channels + host.outputs.channels}
+        notes += [f"--delay names {service}, which no analysed host has." for service in sorted(named)]
+    return notes
