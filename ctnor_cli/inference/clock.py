@@ -63,4 +63,4 @@ def _retimed(host: Host, tick: int, by_gaps: bool) -> Host:
     inputs, outputs = (
         replace(each, time=moved(each.time), end=moved(each.end)) for each in (host.inputs, host.outputs)
     )
-    return Host(host.address, inputs, outputs, union([moved(host.spans) + np.array([0, tick])]))
+    return replace(host, inputs=inputs, outputs=outputs, spans=union([moved(host.spans) + np.array([0, tick])]))

@@ -1,8 +1,6 @@
 """Numba compilation with a disk cache that also works when the install and home folders are read-only."""
 
-import glob
 import os
-import pickle
 import stat
 import sys
 import tempfile
@@ -15,6 +13,8 @@ from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 from numba.extending import register_jitable
+
+from ctnor_cli.runtime.code_store import CodeStore
 
 LAST_CHECKED_NUMBA = (0, 68)
 
@@ -53,21 +53,21 @@ def _private_temporary_folder() -> str | None:
 class _Cache(FunctionCache):
     """Numba's cache, made quicker to read and unable to fail a run."""
 
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        name = f"{function.__module__}.{function.__name__}.{sys.implementation.cache_tag}"
+        self._cache_file = self.store = CodeStore(self.cache_path, name, function.__code__.co_filename)
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            if numba.version_info.short > LAST_CHECKED_NUMBA:
-                return super().load_overload(sig, target_context)
-            # Numba would first import all that it can compile, and SciPy's BLAS: a third of a warm run's time.
-            # Finished machine code needs only the runtime.
-            rtsys.initialize(target_context)
-            return self._load_overload(sig, target_context)
-        except (OSError, EOFError, pickle.UnpicklingError):
-            with suppress(OSError):
-                self.flush()
-            return None
+        if numba.version_info.short > LAST_CHECKED_NUMBA:
+            return super().load_overload(sig, target_context)
+        # Numba would first import all that it can compile, and SciPy's BLAS: a third of a warm run's time.
+        # Finished machine code needs only the runtime.
+        rtsys.initialize(target_context)
+        return self._load_overload(sig, target_context)
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(OSError):  # On a full disk, the next run compiles again.
+        with suppress(OSError):  # The folder can no longer be written.
             super().save_overload(sig, data)
 
 
@@ -82,10 +82,7 @@ def _cache_for(function: Callable[..., Any]) -> _Cache | None:
 
 
 def compiled(function: Function) -> Function:
-    """Compile `function` on first use, without the GIL, and keep the result on disk where that is possible.
-
-    Numba renews a cached function only when its own file changes, so it calls only compiled code of the same file.
-    """
+    """Compile `function` on first use, without the GIL, and keep the result on disk where that is possible."""
     dispatcher: Any = numba.njit(nogil=True, error_model="numpy")(function)
     if dispatcher is not function and (cache := _cache_for(function)):  # They are the same under NUMBA_DISABLE_JIT.
         dispatcher._cache = cache
@@ -104,4 +101,4 @@ def awaits_cache(function: Any) -> bool:
     """Whether a compiled function has a cache on disk, and is neither there nor in memory yet."""
     if not isinstance(cache := getattr(function, "_cache", None), _Cache) or function.signatures:
         return False
-    return not glob.glob(os.path.join(glob.escape(cache.cache_path), f"*.{function.__name__}-*.nbi"))
+    return cache.store.is_empty()

@@ -10,6 +10,18 @@ Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
 
+def absent() -> Column:
+    """The default of a column that `fill_absent` replaces."""
+    return np.empty(0, np.uint8)
+
+
+def fill_absent(events: Any, kinds: dict[str, Any]) -> None:
+    """Give each empty column of a frozen dataclass a zero for each `time`. Pages that nobody writes cost nothing."""
+    for name, kind in kinds.items():
+        if not len(getattr(events, name)):
+            object.__setattr__(events, name, np.zeros(len(events.time), kind))
+
+
 def offsets_of(counts: Column) -> Integers:
     return np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
 

@@ -4,13 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ctnor_cli.model.arrays import Mask, Times
-from ctnor_cli.trace.arrays import offsets_of
+from ctnor_cli.trace.arrays import Integers, Mask, offsets_of
 from ctnor_cli.trace.host import Channel, Host, Streams
 from ctnor_cli.trace.spans import clip
 
 
-def silent(address: str, spans: Times) -> Host:
+def silent(address: str, spans: Integers) -> Host:
     """A host that was watched and did nothing."""
     nothing = Streams((), np.zeros(1, np.int64), np.empty(0, np.int64), np.empty(0, np.int64))
     return Host(address, nothing, nothing, spans)
@@ -30,7 +29,7 @@ def aligned(before: Host, after: Host) -> tuple[Host, Host]:
 def during(host: Host, start: int, stop: int) -> Host:
     """The host from `start` up to but not including `stop`, with all its channels."""
     inputs, outputs = (_only(part, (part.time >= start) & (part.time < stop)) for part in (host.inputs, host.outputs))
-    return Host(host.address, inputs, outputs, clip(host.spans, start, stop))
+    return replace(host, inputs=inputs, outputs=outputs, spans=clip(host.spans, start, stop))
 
 
 def with_one_output(host: Host, output: int) -> Host:
@@ -42,7 +41,7 @@ def with_one_output(host: Host, output: int) -> Host:
 
 def _only(streams: Streams, chosen: Mask) -> Streams:
     offsets = offsets_of(chosen)[streams.offsets]
-    return Streams(streams.channels, offsets, streams.time[chosen], streams.end[chosen])
+    return streams.taken(chosen, streams.channels, offsets)
 
 
 def _renumbered(streams: Streams, channels: tuple[Channel, ...]) -> Streams:
@@ -50,4 +49,4 @@ def _renumbered(streams: Streams, channels: tuple[Channel, ...]) -> Streams:
     label = np.repeat(np.array([number[channel] for channel in streams.channels], np.int64), np.diff(streams.offsets))
     order = np.argsort(label, kind="stable")
     offsets = offsets_of(np.bincount(label, minlength=len(channels)))
-    return Streams(channels, offsets, streams.time[order], streams.end[order])
+    return streams.taken(order, channels, offsets)

@@ -9,7 +9,7 @@ from ctnor_cli.errors import CtnorError
 from ctnor_cli.trace.addresses import is_network, matching
 from ctnor_cli.trace.arrays import Mask
 from ctnor_cli.trace.settings import ChannelSettings
-from ctnor_cli.trace.trace import OUTPUT, REPLIED, SERVED, Trace, arranged, combine_views
+from ctnor_cli.trace.trace import OUTPUT, PUSHED, REPLIED, SERVED, Trace, arranged, combine_views
 
 
 def selected(trace: Trace, settings: ChannelSettings) -> Trace:
@@ -26,7 +26,7 @@ def selected(trace: Trace, settings: ChannelSettings) -> Trace:
     addresses, place = np.unique(np.array(renamed, object), return_inverse=True)
     parts = [(np.unique(place[trace.view == at]), [spans], 0) for at, spans in enumerate(trace.views)]
     views, view = combine_views(len(addresses), parts)
-    trace = replace(trace, time=trace.time.copy(), end=trace.end.copy(), seen=trace.seen.copy())
+    trace = replace(trace, **{name: column.copy() for name, column in trace.columns.items()})
     return arranged(replace(trace, addresses=renamed, views=views, view=view[place]))
 
 
@@ -36,7 +36,7 @@ def narrowed(trace: Trace, settings: ChannelSettings) -> Trace:
     if not settings.host:
         return trace
     client, server = chosen_hosts(trace, settings)[trace.links[:, :2]].T
-    seen = trace.seen & trace.per_event((client * (OUTPUT | REPLIED) + server * SERVED).astype(np.uint8))
+    seen = trace.seen & trace.per_event((client * (OUTPUT | REPLIED | PUSHED) + server * SERVED).astype(np.uint8))
     return replace(trace, seen=seen).only(seen != 0)
 
 

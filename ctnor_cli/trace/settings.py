@@ -8,7 +8,7 @@ from ctnor_cli.errors import CtnorError, check_choice
 
 EVENT_KINDS = ("calls", "packets")
 DATE_ORDERS = ("dmy", "mdy")
-POOLINGS = ("peer", "service")
+POOLINGS = ("peer", "service", "endpoint")
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,8 @@ class ReadSettings:
     server_port: tuple[str, ...] = ()
     no_tunnels: bool = False
     date_order: str | None = None
+    endpoints: bool = False  # Keep each request's route or method. `--by endpoint` implies it.
+    route: tuple[str, ...] = ()  # the user's own patterns
 
     def __post_init__(self) -> None:
         check_choice("--events", self.events, EVENT_KINDS)

@@ -9,11 +9,33 @@ import numpy as np
 
 from ctnor_cli.trace import spans as observed
 from ctnor_cli.trace.addresses import address_order
-from ctnor_cli.trace.arrays import Column, Integers, Mask, count_within, distinct, offsets_of, rows_of, sort_within
+from ctnor_cli.trace.arrays import (
+    Column,
+    Integers,
+    Mask,
+    absent,
+    count_within,
+    distinct,
+    fill_absent,
+    offsets_of,
+    rows_of,
+    sort_within,
+)
 
 # Bits of `seen`: as what an event counts. An answered call in a capture is all three.
 OUTPUT, SERVED, REPLIED = 1, 2, 4  # the client's output; the server's input; at its `end`, the client's input
+PUSHED = 8  # a message that the server sent unasked: at its `time`, the client's input
 OWN_SHARE = 0.9  # A trace in which one host has this much of the traffic was taken on that host.
+# The columns that have a value for each event.
+EVENT_COLUMNS = {
+    "time": np.int64,
+    "end": np.int64,
+    "seen": np.uint8,
+    "outcome": np.uint8,
+    "endpoint": np.uint16,
+    "port": np.uint16,
+    "opens": np.bool_,
+}
 _LONGEST = np.iinfo(np.int64)
 
 
@@ -39,6 +61,20 @@ class Trace:
     one_direction: bool = False  # The capture lacks one direction of most connections.
     quiet: int = 0  # the longest silence that counts as observed time
     logged: bool = False  # All of it comes from event tables.
+    # A column that is not given holds zeros, which mean "unknown".
+    outcome: Column = field(default_factory=absent)  # one of `outcomes`
+    endpoint: Column = field(default_factory=absent)  # into `endpoints`
+    port: Column = field(default_factory=absent)  # the client's, which tells a link's connections apart
+    opens: Column = field(default_factory=absent)  # It is the first call on a connection that was seen to open.
+    endpoints: tuple[str, ...] = ("",)  # routes and methods, sorted
+    workloads: dict[str, str] = field(default_factory=dict)  # address to the host of which it is a replica
+
+    def __post_init__(self) -> None:
+        fill_absent(self, EVENT_COLUMNS)
+
+    @property
+    def columns(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in EVENT_COLUMNS}
 
     def __len__(self) -> int:
         return len(self.time)
@@ -62,9 +98,8 @@ class Trace:
             return self
         counts = count_within(self.offsets, chosen)
         links, offsets = self.links[counts > 0], offsets_of(counts[counts > 0])
-        return replace(
-            self, links=links, offsets=offsets, time=self.time[chosen], end=self.end[chosen], seen=self.seen[chosen]
-        )
+        columns = {name: column[chosen] for name, column in self.columns.items()}
+        return replace(self, links=links, offsets=offsets, **columns)
 
     def per_event(self, per_link: Column) -> Column:
         """A value for each link, repeated for each of its events."""
@@ -92,16 +127,19 @@ def arranged(trace: Trace) -> Trace:
     services, service = _sorted_table(trace.services, np.unique(trace.links[used, 2]), service_order)
     links = np.column_stack([address[trace.links[used, :2]], service[trace.links[used, 2]]])
     examples, link = distinct(links[:, 0] * len(addresses) + links[:, 1], links[:, 2])
-    time, end, seen = trace.time, trace.end, trace.seen
+    columns, endpoints = trace.columns, trace.endpoints
+    if len(endpoints) > 1:
+        endpoints, endpoint = _sorted_table(endpoints, np.union1d(0, trace.endpoint), str)
+        columns["endpoint"] = endpoint.astype(np.uint16)[trace.endpoint]
     if (link[1:] < link[:-1]).any():
         rows = rows_of(trace.offsets, used[np.argsort(link, kind="stable")])
-        time, end, seen = time[rows], end[rows], seen[rows]
+        columns = {name: column[rows] for name, column in columns.items()}
     offsets = offsets_of(np.bincount(link, counts[used], len(examples)))
-    sort_within(offsets, time, end, seen)
+    sort_within(offsets, *columns.values())
     view = np.zeros(len(addresses), np.int64)
     view[address] = trace.view
     trace = replace(trace, addresses=addresses, services=services, links=links[examples], view=view)
-    return replace(trace, offsets=offsets, time=time, end=end, seen=seen)
+    return replace(trace, offsets=offsets, endpoints=endpoints, **columns)
 
 
 def _sorted_table(texts: Sequence[str], used: Column, key: Callable[[str], Any]) -> tuple[tuple[str, ...], Integers]:
@@ -125,23 +163,30 @@ def join(traces: Sequence[Trace]) -> Trace:
         np.column_stack([place[trace.links[:, :2]], trace.links[:, 2] + first])
         for trace, place, first in zip(traces, places, first_services, strict=False)
     ]
-    nothing = np.empty(0, np.int64)
+    nothing, endpoints = np.empty(0, np.int64), sorted({"", *(label for trace in traces for label in trace.endpoints)})
+    number = {label: at for at, label in enumerate(endpoints)}
+    renumbered = [np.array([number[label] for label in trace.endpoints], np.uint16) for trace in traces]
+    traces = [replace(trace, endpoint=new[trace.endpoint]) for trace, new in zip(traces, renumbered, strict=True)]
+    columns: dict[str, Any] = {
+        name: np.concatenate([np.empty(0, kind), *(getattr(trace, name) for trace in traces)])
+        for name, kind in EVENT_COLUMNS.items()
+    }
     return arranged(
         Trace(
             addresses,
             tuple(service for trace in traces for service in trace.services),
             np.concatenate([nothing.reshape(0, 3), *links]),
             offsets_of(np.concatenate([nothing, *(np.diff(trace.offsets) for trace in traces)])),
-            np.concatenate([nothing, *(trace.time for trace in traces)]),
-            np.concatenate([nothing, *(trace.end for trace in traces)]),
-            np.concatenate([nothing.astype(np.uint8), *(trace.seen for trace in traces)]),
-            views,
-            view,
-            merge_names(traces),
-            traces[0].events if traces else "calls",
-            bool(traces) and all(trace.one_direction for trace in traces),
-            max((trace.quiet for trace in traces), default=0),
-            bool(traces) and all(trace.logged for trace in traces),
+            views=views,
+            view=view,
+            names=merge_names(traces),
+            events=traces[0].events if traces else "calls",
+            one_direction=bool(traces) and all(trace.one_direction for trace in traces),
+            quiet=max((trace.quiet for trace in traces), default=0),
+            logged=bool(traces) and all(trace.logged for trace in traces),
+            endpoints=tuple(endpoints),
+            workloads={address: name for trace in traces for address, name in trace.workloads.items()},
+            **columns,
         )
     )
 
@@ -187,7 +232,7 @@ def without_overlap(traces: Sequence[Trace]) -> list[Trace]:
     own = [trace.involvement() >= OWN_SHARE * len(trace) for trace in traces] if holders else []
     for held in (held for held in holders.values() if len(held) > 1):
         only_logs = all(traces[number].logged for number, _ in held)
-        for end, bits in ((0, OUTPUT | REPLIED), (1, SERVED)):
+        for end, bits in ((0, OUTPUT | REPLIED | PUSHED), (1, SERVED)):
             ranked = sorted(
                 (not own[n][traces[n].links[link, end]], traces[n].spans[0, 0], -len(traces[n]), n, link)
                 for n, link in held

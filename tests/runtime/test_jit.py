@@ -1,8 +1,12 @@
 import os
+import resource
+import shutil
 import subprocess
 import sys
 
 import pytest
+
+from ctnor_cli.runtime.code_store import PACKAGE
 
 MODULE = "from ctnor_cli.runtime.jit import compiled\n\n@compiled\ndef double(x):\n    return 2 * x\n"
 REPORT = "import loop; print(loop.double(2), sum(loop.double.stats.cache_hits.values()))"
@@ -28,7 +32,7 @@ def run(tmp_path):
 
 def test_compiled_code_is_kept_when_the_install_and_home_are_read_only_and_renewed_when_damaged(run, tmp_path):
     assert [run(), run()] == ["4 0\n", "4 1\n"]
-    for path in (tmp_path / "tmp").rglob("*.nbi"):
+    for path in (tmp_path / "tmp").rglob("*.nbc"):
         path.write_bytes(b"")
     assert [run(), run()] == ["4 0\n", "4 1\n"]
 
@@ -47,3 +51,19 @@ def test_compiling_is_announced_on_a_terminal_and_only_once(run):
         os.write(terminal, b"done")
         assert os.read(screen, 100).startswith(expected)
         os.close(screen), os.close(terminal)
+
+
+def test_a_failed_write_revives_no_older_code(run, tmp_path):
+    assert run() == "4 0\n"
+    (tmp_path / "install" / "loop.py").write_text(MODULE.replace("2 * x", "30 * x"))
+    assert run(preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096))) == "60 0\n"
+    assert [run(), run()] == ["60 0\n", "60 1\n"]
+    assert len([path for path in (tmp_path / "tmp").rglob("*") if path.is_file()]) == 1
+
+
+def test_a_constant_from_another_file_of_the_package_renews_the_code(run, tmp_path):
+    package = shutil.copytree(PACKAGE, tmp_path / "install" / "ctnor_cli", ignore=shutil.ignore_patterns("__pycache__"))
+    (tmp_path / "install" / "loop.py").write_text("from ctnor_cli.factor import K\n" + MODULE.replace("2 * x", "K * x"))
+    for factor in (3, 50):
+        (package / "factor.py").write_text(f"K = {factor}\n")
+        assert run() == f"{2 * factor} 0\n"

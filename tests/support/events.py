@@ -145,7 +145,7 @@ def channels(trace, **options):
     """For each host, the times of each channel, keyed by direction, service, remote and role."""
     return {
         host.address: {
-            (direction, *channel): [ms(time) for time in streams.time[streams.events(number)]]
+            (direction, *channel[:3]): [ms(time) for time in streams.time[streams.events(number)]]
             for direction, streams in (("in", host.inputs), ("out", host.outputs))
             for number, channel in enumerate(streams.channels)
         }

@@ -1,5 +1,6 @@
 """Naming each change, with one false discovery rate over the weights and the delays of all hosts."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,15 +23,25 @@ class Verdicts:
     p_value: Floats
     q_value: Floats
     hypotheses: int
+    further_q_value: Floats
 
 
-def judge(records: np.ndarray, among: Hypotheses, discovery: DiscoverySettings, change: ChangeSettings) -> Verdicts:
+def judge(
+    records: np.ndarray,
+    among: Hypotheses,
+    discovery: DiscoverySettings,
+    change: ChangeSettings,
+    further: Sequence[float] = (),
+) -> Verdicts:
+    """`further` are the p-values of other tests that share the false discovery rate, each at full priority."""
     timed = np.flatnonzero(~np.isnan(records["delay_p_value"]))
     among += Hypotheses.weighing(records["priority"][timed])
     p_values = np.append(records["p_value"], records["delay_p_value"][timed])
-    q = q_values(p_values, np.append(records["priority"], records["priority"][timed]), among, discovery.fdr_method)
+    among += Hypotheses(len(further), len(further))
+    weights = np.concatenate([records["priority"], records["priority"][timed], np.ones(len(further))])
+    q = q_values(np.append(p_values, further), weights, among, discovery.fdr_method)
     weight_q, delay_q = q[: len(records)], np.ones(len(records))
-    delay_q[timed] = q[len(records) :]
+    delay_q[timed] = q[len(records) : len(p_values)]
 
     factor, testable = 1 + change.min_effect, records["inputs"].all(axis=1)
     present = records["dependency_p_value"] <= PRESENT
@@ -66,4 +77,5 @@ def judge(records: np.ndarray, among: Hypotheses, discovery: DiscoverySettings, 
         p_value=np.where(retimed, records["delay_p_value"], records["p_value"]),
         q_value=np.where(retimed, delay_q, weight_q),
         hypotheses=among.count,
+        further_q_value=q[len(p_values) :],
     )

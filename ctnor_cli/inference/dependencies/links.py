@@ -35,6 +35,7 @@ class OutputFindings:
     leak: float  # events
     unexplained: bool
     converged: bool = True
+    period: float = 0.0  # seconds, if most of its events are those of the host's own timer
     rivals: dict[int, Rivalry] = field(default_factory=dict)  # by input channel
     details: dict[int, Detail] = field(default_factory=dict)
 

@@ -11,7 +11,7 @@ from ctnor_cli.inference.dependencies.rounds import Task, rounds
 from ctnor_cli.inference.dependencies.stage import grid_for
 from ctnor_cli.inference.fdr import Hypotheses, priority, q_values
 from ctnor_cli.model.grid import clock_tick
-from ctnor_cli.trace.host import Channel, Host, Streams
+from ctnor_cli.trace.host import Host, Streams
 
 SHIFT = 0.381966  # of the observed time; irrational, so that no usual period divides it
 LEVELS = (0.05, 0.01, 0.001)
@@ -33,7 +33,7 @@ def with_placebos(host: Host) -> Host:
     time = starts[span] + observed - before[span]
     time -= (time - inputs.time) % tick
     order = np.lexsort((time, np.repeat(np.arange(len(inputs.channels)), np.diff(inputs.offsets))))
-    copies = (Channel(service, f"{remote} shifted", role) for service, remote, role in inputs.channels)
+    copies = (channel._replace(remote=f"{channel.remote} shifted") for channel in inputs.channels)
     return replace(
         host,
         inputs=Streams(

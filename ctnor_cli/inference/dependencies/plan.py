@@ -116,7 +116,7 @@ def _reach(stage: Stage, learnt: Learnt) -> int:
 def _refuse_if_too_large(stage: Stage, targets: list[Target], entries_per_event: float) -> None:
     largest = max(targets, key=lambda target: len(target.events))
     if (entries := len(largest.events) * entries_per_event) > MOST_ENTRIES:
-        service, remote, _ = stage.host.outputs.channels[largest.number]
+        service, remote, *_ = stage.host.outputs.channels[largest.number]
         raise CtnorError(
             f"{stage.host.address}: calls to {remote} {service} have about {entries:,.0f} candidate causes, and the "
             f"limit is {MOST_ENTRIES:,}; use --by service, a shorter --window or a shorter capture"

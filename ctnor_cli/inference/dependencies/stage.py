@@ -92,7 +92,7 @@ class Stage:
         return {channel: number for number, channel in enumerate(self.host.inputs.channels)}
 
     def barred(self, output: int) -> list[int]:
-        service, remote, _ = self.host.outputs.channels[output]
+        service, remote, *_ = self.host.outputs.channels[output]
         channels = [Channel(service, remote, REPLY)]
         if remote == self.host.address:  # A call to oneself is also a request that one serves.
             channels += [Channel(service, remote, REQUEST), Channel(service, EVERY_REMOTE, REQUEST)]

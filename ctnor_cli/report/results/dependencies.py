@@ -10,6 +10,7 @@ DEPENDENCY_COLUMNS = (
     *("input_events", "output_events", "weight", "caused", "delay_median_s"),
     *("statistic", "p_value", "q_value", "dependent", "rival"),
     *NAME_COLUMNS,
+    "input_endpoint",
 )
 
 

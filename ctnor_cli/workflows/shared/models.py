@@ -56,7 +56,7 @@ def output_model(
 ) -> OutputModel:
     host, causes = histograms.host, []
     for channel in sorted(shown, key=lambda channel: -round(shares.inputs.get(channel, 0), 6)):
-        service, remote, role = host.inputs.channels[channel]
+        service, remote, role, _ = host.inputs.channels[channel]
         detail = shares.details.get(channel)
         delay = {k: six_digits(v) if isinstance(v, float) else v for k, v in (detail.delay if detail else {}).items()}
         causes.append(

@@ -21,13 +21,15 @@ def number(value: float) -> float | None:
 def key(host: Host, channel: int, output: int) -> Row:
     return dict(
         zip(
-            KEY_COLUMNS, (host.address, *host.inputs.channels[channel], *host.outputs.channels[output][:2]), strict=True
+            KEY_COLUMNS,
+            (host.address, *host.inputs.channels[channel][:3], *host.outputs.channels[output][:2]),
+            strict=True,
         )
-    )
+    ) | {"input_endpoint": host.inputs.channels[channel].endpoint or None}
 
 
 def rival_text(host: Host, rival: int) -> str:
-    return "own rhythm" if rival == RHYTHM else rival_name(*host.inputs.channels[rival])
+    return "own rhythm" if rival == RHYTHM else rival_name(*host.inputs.channels[rival][:3])
 
 
 def span_texts(spans: Times) -> list[list[str]]:
@@ -46,7 +48,7 @@ def served(host: Host) -> dict[str, int]:
 def warn_of_unconverged(outputs: list[tuple[Host, int]]) -> None:
     if outputs:
         host, output = outputs[0]
-        service, remote, _ = host.outputs.channels[output]
+        service, remote, *_ = host.outputs.channels[output]
         others = f" and {len(outputs) - 1} other outputs" if len(outputs) > 1 else ""
         log.warning(
             "the fit did not converge for calls from %s to %s %s%s; their statistics are approximate",

@@ -32,6 +32,8 @@ class Settings:
         None stands for the default. The names file is read here, and only here, since it may be a pipe.
         """
         names_file = options.pop("names", None)
+        if options.get("by") == "endpoint":
+            options["endpoints"] = True
         stages: dict[str, Any] = {}
         for stage in fields(cls):
             if stage.name != "names":
