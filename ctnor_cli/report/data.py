@@ -3,23 +3,13 @@
 import json
 import math
 import os
-import re
 from collections.abc import Iterator
 from typing import Any
 
 from ctnor_cli.report.report import Report
+from ctnor_cli.report.text import csv_text
 
 SCHEMA = 1
-
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_NEEDS_QUOTES = re.compile(r'[",\r\n;\t]')  # Some spreadsheets also split at semicolons and tabs.
-
-
-def csv_text(text: str) -> str:
-    """`text` as a CSV field that a spreadsheet shows rather than computes."""
-    if text.startswith(_FORMULA_STARTS):
-        text = "'" + text
-    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
 def _csv_field(value: Any) -> str:

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 from ctnor_cli.report.report import HostReport
 from ctnor_cli.report.results.graph import GraphReport
-from ctnor_cli.report.services import WELL_KNOWN, endpoint
+from ctnor_cli.report.services import WELL_KNOWN, service_at
+from ctnor_cli.trace.addresses import packed
+from ctnor_cli.trace.host import EVERY_REMOTE
 
 
 @dataclass(frozen=True)
@@ -19,7 +21,7 @@ class Labels:
 
     def name(self, address: str, service: str) -> str | None:
         """The name of this service at this address, else that of the address."""
-        return self.names.get(endpoint(address, service)) or self.names.get(address)
+        return self.names.get(service_at(address, service)) or self.names.get(address)
 
     def kind(self, service: str) -> str | None:
         """What runs on this port anywhere."""
@@ -27,13 +29,12 @@ class Labels:
 
     def served(self, address: str, service: str) -> str | None:
         """What to call a service where its host is already named."""
-        return self.names.get(endpoint(address, service)) or self.kind(service)
+        return self.names.get(service_at(address, service)) or self.kind(service)
 
     def called(self, address: str, service: str) -> str | None:
-        """What to call a service to someone who knows nothing of its host, such as `db1 postgresql`."""
-        if own := self.names.get(endpoint(address, service)):
+        """What to call a service to someone who knows nothing of its host. A guess from the port comes last."""
+        if own := self.names.get(service_at(address, service)):
             return own
-        host, kind = self.names.get(address), self.kind(service)
-        if not (host and kind):
-            return host or kind
-        return host if kind[:5] in host else f"{host} {kind}"  # `postgres-1` needs no `postgresql`.
+        given = " ".join(dict.fromkeys(self.names[key] for key in (address, service) if key in self.names))
+        is_name = address != EVERY_REMOTE and not packed(address)  # as a workload's is
+        return given or (None if is_name else WELL_KNOWN.get(service))

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass, field
 
 from ctnor_cli.errors import CtnorError
-from ctnor_cli.report.services import Network, network, split_endpoint
+from ctnor_cli.report.services import Network, network, split_service
 from ctnor_cli.report.text import clipped
 
 _MARKS = (
@@ -64,7 +64,7 @@ def _entry(line: str) -> tuple[Network | None, tuple[str, ...], str]:
     if "\0" in line:
         raise ValueError("this is not UTF-8 text; save the names as UTF-8")
     key = line.split()[0]
-    place, services = split_endpoint(key)
+    place, services = split_service(key)
     where = network(place)
     if place and where is None:
         raise ValueError(

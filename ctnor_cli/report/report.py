@@ -10,11 +10,23 @@ Spans = list[list[str]]  # [start, stop] pairs, as epoch seconds with nine decim
 
 KEY_COLUMNS = ("host", "input_service", "input_remote", "input_role", "output_service", "output_remote")
 NAME_COLUMNS = ("host_name", "input_name", "output_name")
+INPUT_COLUMNS = ("input_service", "input_remote", "input_role", "input_endpoint")  # in the order of a `Channel`
+ANY = "*"  # in the keys of a change that is about no one input, or about no output
 
 
-def rival_name(service: str, remote: str, role: str) -> str:
+def rival_name(service: str, remote: str, role: str, endpoint: str | None = None) -> str:
     """An input as the `rival` column names it."""
-    return f"{service} {role} from {remote}"
+    return f"{service} {role} from {remote}" + (f" for {endpoint}" if endpoint else "")
+
+
+def input_of(row: Row) -> tuple[str, ...]:
+    """Reports of the first release have no `input_endpoint`."""
+    return tuple(row.get(column) or "" for column in INPUT_COLUMNS)
+
+
+def about_own_replies(row: Row) -> bool:
+    """Whether the row is about how a host answers, rather than about its calls."""
+    return row.get("input_role") == row["output_service"] == row["output_remote"] == ANY
 
 
 @dataclass(frozen=True)

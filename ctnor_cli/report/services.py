@@ -31,7 +31,7 @@ TRANSPORTS = ("tcp", "udp", "sctp")
 Network = ipaddress.IPv4Network | ipaddress.IPv6Network
 
 
-def endpoint(address: str, service: str) -> str:
+def service_at(address: str, service: str) -> str:
     """`10.0.0.5:tcp/443`, or `[2001:db8::5]:tcp/443`."""
     return f"[{address}]:{service}" if address.count(":") > 1 else f"{address}:{service}"
 
@@ -45,10 +45,10 @@ def network(text: str) -> Network | None:
         return None
 
 
-def split_endpoint(text: str) -> tuple[str, tuple[str, ...]]:
+def split_service(text: str) -> tuple[str, tuple[str, ...]]:
     """The place and the services in what a user wrote; either may be empty. A port alone means every transport.
 
-    >>> split_endpoint("10.0.0.0/24:TCP/443")
+    >>> split_service("10.0.0.0/24:TCP/443")
     ('10.0.0.0/24', ('tcp/443',))
     """
     match = re.fullmatch(rf"(?:(.+):)?(?:({'|'.join(TRANSPORTS)})/)?(\d{{1,5}})", text, re.IGNORECASE | re.ASCII)

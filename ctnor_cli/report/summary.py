@@ -1,48 +1,16 @@
-"""The sentences and figures that the terminal and the web page both show."""
+"""The closing sentences that the terminal and the web page both show."""
 
 from collections import Counter
 from collections.abc import Sequence
 
-from ctnor_cli.report.labels import Labels
 from ctnor_cli.report.report import Report, Row
 from ctnor_cli.report.results.changes import ChangeReport
 from ctnor_cli.report.results.dependencies import DependencyReport, Placebo
 from ctnor_cli.report.results.graph import GraphReport
-from ctnor_cli.report.services import endpoint
-from ctnor_cli.report.text import clipped, counted, duration_text, ratio_text
-from ctnor_cli.trace.host import EVERY_REMOTE
-
-DELAY_CHANGES = ("slower", "faster")
+from ctnor_cli.report.text import counted, duration_text
+from ctnor_cli.report.wording import DELAY_CHANGES, change_text, input_text, interval_text, rival_text  # noqa: F401
 
 TELLING_TESTS = 20
-
-
-def with_name(key: str, name: str | None) -> str:
-    return f"{key} ({clipped(name, 40)})" if name else key
-
-
-def input_text(row: Row, labels: Labels) -> str:
-    service, remote = row["input_service"], row["input_remote"]
-    if row["input_role"] == "reply":
-        return f"reply from {with_name(endpoint(remote, service), labels.called(remote, service))}"
-    served = with_name(service, labels.served(row["host"], service))
-    return served if remote == EVERY_REMOTE else f"{served} from {with_name(remote, labels.names.get(remote))}"
-
-
-def output_key(row: Row) -> str:
-    remote, service = row["output_remote"], row["output_service"]
-    return service if remote == EVERY_REMOTE else endpoint(remote, service)
-
-
-def output_text(row: Row, labels: Labels) -> str:
-    return with_name(output_key(row), labels.called(row["output_remote"], row["output_service"]))
-
-
-def rival_text(row: Row) -> str:
-    service, is_reply, remote = row["rival"].partition(" reply from ")
-    if is_reply:
-        return f"reply from {service if remote == EVERY_REMOTE else endpoint(remote, service)}"
-    return row["rival"].replace(" request from ", " from ").removesuffix(f" from {EVERY_REMOTE}")
 
 
 def _observed(spans: Sequence[Sequence[str]]) -> str:
@@ -72,7 +40,7 @@ def change_summary(report: ChangeReport) -> str:
     kinds = Counter(row["change"] for row in report.rows if row["changed"])
     text = "No change found"
     if kinds:
-        parts = ", ".join(f"{count:,} {kind}" for kind, count in sorted(kinds.items()))
+        parts = ", ".join(f"{count:,} {change_text(kind)}" for kind, count in sorted(kinds.items()))
         text = f"{counted(kinds.total(), 'change')} ({parts})"
     spans = report.spans
     if spans["before"] and spans["after"]:
@@ -103,11 +71,6 @@ def placebo_summary(placebo: Placebo) -> str:
         f"Placebo: with the inputs shifted in time, so that none is a cause, {placebo['false_discoveries']:,} of "
         f"{counted(placebo['tests'], 'test')} would have been listed. {verdict}"
     )
-
-
-def interval_text(row: Row, period: str) -> str:
-    low, high = row.get(f"weight_{period}_low"), row.get(f"weight_{period}_high")
-    return "unknown" if low is None or high is None else f"[{ratio_text(low)}, {ratio_text(high)}]"
 
 
 def median_delay(rows: Sequence[Row]) -> float | None:

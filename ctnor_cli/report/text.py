@@ -1,12 +1,23 @@
-"""Keeping text from captures and users harmless on a terminal, and numbers readable."""
+"""Keeping text from captures and users harmless on a terminal and in a spreadsheet, and numbers readable."""
 
 import math
+import re
 import unicodedata
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_NEEDS_QUOTES = re.compile(r'[",\r\n;\t]')  # Some spreadsheets also split at semicolons and tabs.
 
 
 def printable(text: str) -> str:
     """`text` with control and direction characters written as escapes, so that it stays one inert line."""
     return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def csv_text(text: str) -> str:
+    """`text` as a CSV field that a spreadsheet shows rather than computes."""
+    if text.startswith(_FORMULA_STARTS):
+        text = "'" + text
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
 def width(text: str) -> int:

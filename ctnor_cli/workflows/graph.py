@@ -11,9 +11,9 @@ from ctnor_cli.capture.source import Source as Stream
 from ctnor_cli.errors import CtnorError, log
 from ctnor_cli.reading.sources import read_each
 from ctnor_cli.report.graph.result import graph_report, joined_map
+from ctnor_cli.report.json_reader import is_report, parse_reports
 from ctnor_cli.report.results.dependencies import DependencyReport
 from ctnor_cli.report.results.graph import GraphReport
-from ctnor_cli.report.stored import is_report, parse_reports
 from ctnor_cli.runtime.threads import Threads
 from ctnor_cli.workflows.shared.naming import labels_for
 from ctnor_cli.workflows.shared.settings import Settings, Source

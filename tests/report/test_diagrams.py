@@ -12,7 +12,7 @@ from tests.support.reports import HOSTILE, dependency, deps_report, hostile_repo
 MERMAID = Path(__file__).parent / "node_modules/mermaid/dist/mermaid.min.js"
 SVG = "{http://www.w3.org/2000/svg}"
 CYCLE = [dependency("::1:tcp/80", "10.0.0.2:tcp/81", 2.5), dependency("10.0.0.2:tcp/81", "::1:tcp/80", 0.125)]
-HOSTILE_LINES = {printable(text) + " https" for text in HOSTILE} | {f"10.0.2.1:{printable(text)}" for text in HOSTILE}
+HOSTILE_LINES = {printable(text) for text in HOSTILE} | {f"10.0.2.1:{printable(text)}" for text in HOSTILE}
 _DRAW = """
 const [text, done] = arguments;
 mermaid.render("drawn", text).then(({ svg }) => {

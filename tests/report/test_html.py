@@ -129,7 +129,7 @@ def test_names_stay_text(show, browser):
     page.click("#table-status button", "Show more")
     cells = page.texts("#table td")
     assert all(f"10.0.2.1:{printable(text)}" in cells for text in HOSTILE)
-    assert page.find("img") == [] and len(page.find("script")) == 4
+    assert page.find("img") == [] and len(page.find("script")) == 2
     assert browser.execute_script("return window.broken") is None
 
 

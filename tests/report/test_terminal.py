@@ -71,7 +71,7 @@ def test_an_undecided_pair_names_its_rival():
     undecided = [dependency(WEB, DB, dependent=False, rival="tcp/8443 request from *")]
     shown = lines(deps_report([], undecided=undecided))
     assert shown[0].startswith("Undecided") and "10.0.0.2:tcp/5432" in shown[1]
-    assert shown[2:4] == ["either tcp/443 (https)", "or tcp/8443"]
+    assert shown[2:4] == ["either tcp/443 (https)", "or tcp/8443 (https-alt)"]
 
 
 def test_changes_show_before_and_after():

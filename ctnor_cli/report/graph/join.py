@@ -11,7 +11,7 @@ from typing import NamedTuple
 from ctnor_cli.report.labels import Labels
 from ctnor_cli.report.report import HostReport, Report, Row
 from ctnor_cli.report.results.dependencies import DependencyReport
-from ctnor_cli.report.services import endpoint
+from ctnor_cli.report.services import service_at
 from ctnor_cli.trace.addresses import address_order
 from ctnor_cli.trace.host import EVERY_REMOTE
 
@@ -29,8 +29,8 @@ class Place(NamedTuple):
     @property
     def id(self) -> str:
         if self.kind == REPLY:
-            return f"{endpoint(self.address, REPLY)}:{endpoint(self.remote, self.service)}"
-        return endpoint(self.address, self.service) + (f" from {self.remote}" if self.kind == CLIENT else "")
+            return f"{service_at(self.address, REPLY)}:{service_at(self.remote, self.service)}"
+        return service_at(self.address, self.service) + (f" from {self.remote}" if self.kind == CLIENT else "")
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Node:
         more = f" +{len(self.members) - 1}" if len(self.members) > 1 else ""
         if first.kind == SERVICE:
             return (self.title, self.id + more) if self.title else (self.id,)
-        where = endpoint(first.address, first.service) if first.kind == CLIENT else first.address
+        where = service_at(first.address, first.service) if first.kind == CLIENT else first.address
         return f"{self.title}{more}", f"{'via' if first.kind == CLIENT else 'at'} {where}"
 
 
@@ -154,7 +154,7 @@ def _groups(places: Iterable[Place], labels: Labels) -> list[tuple[Place, ...]]:
     """An address's name joins the same service on several hosts; a service's own name joins whatever bears it."""
 
     def service(address: str, service: str) -> tuple[str, ...]:
-        own = labels.names.get(endpoint(address, service))
+        own = labels.names.get(service_at(address, service))
         return ("service", own) if own else (*machine(address), service)
 
     def machine(address: str) -> tuple[str, ...]:
@@ -175,10 +175,10 @@ def _groups(places: Iterable[Place], labels: Labels) -> list[tuple[Place, ...]]:
 
 def _title(place: Place, labels: Labels) -> str | None:
     if place.kind == REPLY:
-        return f"reply from {labels.name(place.remote, place.service) or endpoint(place.remote, place.service)}"
+        return f"reply from {labels.name(place.remote, place.service) or service_at(place.remote, place.service)}"
     if place.kind == CLIENT:
         return labels.names.get(place.remote, place.remote)
-    own = labels.names.get(endpoint(place.address, place.service))
+    own = labels.names.get(service_at(place.address, place.service))
     if not own and place.address in labels.names and not labels.kind(place.service):
         return f"{labels.names[place.address]}:{place.service.removeprefix('tcp/')}"
     return labels.called(place.address, place.service)

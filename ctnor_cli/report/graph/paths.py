@@ -12,7 +12,7 @@ from scipy.sparse.linalg import splu
 from ctnor_cli.errors import CtnorError
 from ctnor_cli.report.graph.join import SERVICE, Node, Place, ServiceMap
 from ctnor_cli.report.labels import Labels
-from ctnor_cli.report.services import network, split_endpoint
+from ctnor_cli.report.services import network, split_service
 
 Step = tuple[str, str, float]  # from, to, weight
 MOST_ROUNDS = 1e6  # A cycle whose sum passes this multiplies to 1 within rounding.
@@ -20,7 +20,7 @@ MOST_ROUNDS = 1e6  # A cycle whose sum passes this multiplies to 1 within roundi
 
 def find(service_map: ServiceMap, labels: Labels, wanted: str, option: str) -> list[Node]:
     """The nodes that `wanted` means: a service, an address, a network or a name, the last three with any port."""
-    where, services = split_endpoint(wanted)
+    where, services = split_service(wanted)
     within = network(where)
 
     def fits(place: Place) -> bool:

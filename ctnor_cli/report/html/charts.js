@@ -1,21 +1,33 @@
 // The charts: a pair's delays, an output's shares, and the placebo's quantiles.
 
-function frame(width, height, label) {
-  const holder = element("div");
-  const svg = d3.select(holder).append("svg");
-  svg.attr({ class: "chart", viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": label });
-  svg.style({ width: "100%", "max-width": `${width * 1.3}px` });
-  return [holder, svg];
+function chart(width, height, label, ...shapes) {
+  const picture = svg("svg", { class: "chart", viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": label }, ...shapes);
+  Object.assign(picture.style, { width: "100%", maxWidth: `${width * 1.3}px` });
+  return element("div", "", picture);
 }
 
-function drawAxis(svg, scale, side, at, ticks, text) {
-  const axis = d3.svg.axis().scale(scale).orient(side).tickValues(ticks).tickFormat(text).tickSize(4, 0);
-  const shift = side === "left" ? [at, 0] : [0, at];
-  svg.append("g").attr({ class: "axis", transform: `translate(${shift})` }).call(axis);
+/** Maps `from` to `start` and `to` to `stop`, logarithmically. */
+function logScale(from, to, start, stop) {
+  return Object.assign((value) => start + ((stop - start) * Math.log(value / from)) / Math.log(to / from), { start, stop });
+}
+
+const polyline = (points) => `M${points.join("L")}`;
+
+function bottomAxis(x, y, ticks, text) {
+  return svg("g", { class: "axis" },
+    svg("path", { d: `M${x.start},${y}H${x.stop}${ticks.map((tick) => `M${x(tick)},${y}v4`).join("")}` }),
+    ...ticks.map((tick) => svg("text", { x: x(tick), y: y + 16, "text-anchor": "middle" }, text(tick))));
+}
+
+function leftAxis(y, x, ticks, text) {
+  return svg("g", { class: "axis" },
+    svg("path", { d: `M${x},${y.start}V${y.stop}${ticks.map((tick) => `M${x},${y(tick)}h-4`).join("")}` }),
+    ...ticks.map((tick) => svg("text", { x: x - 7, y: y(tick) + 4, "text-anchor": "end" }, text(tick))));
 }
 
 function powersOfTen(low, high, most) {
-  const powers = d3.range(Math.ceil(Math.log10(low) - 1e-9), Math.log10(high) + 1e-9);
+  const first = Math.ceil(Math.log10(low) - 1e-9), last = Math.floor(Math.log10(high) + 1e-9);
+  const powers = Array.from({ length: last - first + 1 }, (_, n) => first + n);
   const every = Math.ceil(powers.length / most);
   return powers.filter((power) => power % every === 0).map((power) => 10 ** power);
 }
@@ -24,34 +36,30 @@ function powersOfTen(low, high, most) {
 const timesChance = (histogram, curve) => histogram[curve].map((count, bin) => (histogram.chance[bin] > 0 ? count / histogram.chance[bin] : 0));
 // Three standard deviations of a Poisson count.
 const withinNoise = (observed, chance) => observed <= chance + 3 * Math.sqrt(chance);
-const tallest = (histogram) => d3.max([3, ...timesChance(histogram, "observed"), ...timesChance(histogram, "fitted")]);
+const tallest = (histogram) => Math.max(3, ...timesChance(histogram, "observed"), ...timesChance(histogram, "fitted"));
 
 function delayChart(histogram, width, top) {
   const height = 170, left = 38, bottom = height - 22;
-  const [holder, svg] = frame(width, height, "Observed delays against the fitted model and chance");
   const edges = report.bins[histogram.bins].slice();
   edges[0] = edges[1] / Math.max(1.5, (edges[2] || 0) / edges[1]); // A logarithmic axis has no 0.
-  const x = d3.scale.log().domain(d3.extent(edges)).range([left, width - 12]);
-  const floor = top ** -0.25, scale = d3.scale.log().domain([floor, top]).range([bottom, 8]);
+  const x = logScale(edges[0], edges.at(-1), left, width - 12);
+  const floor = top ** -0.25, scale = logScale(floor, top, bottom, 8);
   const y = (times) => scale(Math.max(times, floor));
-  svg.selectAll("rect").data(timesChance(histogram, "observed")).enter().append("rect")
-    .attr({
-      class: (_, bin) => (withinNoise(histogram.observed[bin], histogram.chance[bin]) ? "observed noise" : "observed"),
-      x: (_, bin) => x(edges[bin]),
-      width: (_, bin) => Math.max(0.5, x(edges[bin + 1]) - x(edges[bin]) - 0.7),
-      y,
-      height: (times) => Math.max(0, bottom - y(times)),
-    })
-    .append("title")
-    .text((_, bin) => `up to ${format("duration", edges[bin + 1])}: ${format("count", histogram.observed[bin])} observed, ` +
-      `${format("ratio", histogram.fitted[bin])} fitted, ${format("ratio", histogram.chance[bin])} by chance`);
-  const line = d3.svg.line().x((_, bin) => x(Math.sqrt(edges[bin] * edges[bin + 1]))).y(y);
-  svg.append("path").attr({ class: "fitted", d: line(timesChance(histogram, "fitted")) });
-  svg.append("path").attr({ class: "chance", d: `M${left},${y(1)}H${width - 12}` });
-  drawAxis(svg, x, "bottom", bottom, powersOfTen(...x.domain(), width / 55), FORMATS.duration);
+  function bar(times, bin) {
+    const [observed, fitted, chance] = ["observed", "fitted", "chance"].map((curve) => histogram[curve][bin]);
+    const size = { width: Math.max(0.5, x(edges[bin + 1]) - x(edges[bin]) - 0.7), height: Math.max(0, bottom - y(times)) };
+    return svg("rect", { class: withinNoise(observed, chance) ? "observed noise" : "observed", x: x(edges[bin]), y: y(times), ...size },
+      svg("title", {}, `up to ${format("duration", edges[bin + 1])}: ${format("count", observed)} observed, ` +
+        `${format("ratio", fitted)} fitted, ${format("ratio", chance)} by chance`));
+  }
+  const fitted = timesChance(histogram, "fitted").map((times, bin) => [x(Math.sqrt(edges[bin] * edges[bin + 1])), y(times)]);
   const ticks = top < 100 ? [1, 2, 5, 10, 20, 50].filter((tick) => tick <= top) : powersOfTen(1, top, 5);
-  drawAxis(svg, scale, "left", left, ticks, (times) => `${d3.format("s")(times)}×`);
-  return holder;
+  return chart(width, height, "Observed delays against the fitted model and chance",
+    ...timesChance(histogram, "observed").map(bar),
+    svg("path", { class: "fitted", d: polyline(fitted) }),
+    svg("path", { class: "chance", d: `M${left},${y(1)}H${width - 12}` }),
+    bottomAxis(x, bottom, powersOfTen(edges[0], edges.at(-1), width / 55), FORMATS.duration),
+    leftAxis(scale, left, ticks, (times) => `${times.toLocaleString("en-US", { notation: "compact" })}×`));
 }
 
 function legend(entries) {
@@ -75,19 +83,17 @@ function shareBar(output, ...heading) {
 
 function quantileChart(points) {
   const width = 400, height = 300, left = 58, bottom = height - 40;
-  const [holder, svg] = frame(width, height, "Placebo p-values against uniform quantiles");
-  const floor = Math.min(points[0][2], Math.max(points[0][1] / 2, 1e-12));
-  const x = d3.scale.log().domain([1, Math.min(points[0][0] / 1.3, 0.1)]).range([left, width - 16]);
-  const y = d3.scale.log().domain([1, floor]).range([bottom, 10]);
+  const least = Math.min(points[0][0] / 1.3, 0.1), floor = Math.min(points[0][2], Math.max(points[0][1] / 2, 1e-12));
+  const x = logScale(1, least, left, width - 16), y = logScale(1, floor, bottom, 10);
   const at = (p) => y(Math.max(p, floor));
-  const band = d3.svg.area().x((point) => x(point[0])).y0((point) => at(point[2])).y1((point) => at(point[3]));
-  svg.append("path").attr({ class: "band", d: band(points) });
-  svg.append("line").attr({ class: "chance", x1: x(1), y1: y(1), x2: x(points[0][0]), y2: y(points[0][0]) });
-  svg.selectAll("circle").data(points).enter().append("circle").attr({ r: 2.3, cx: (p) => x(p[0]), cy: (p) => at(p[1]) });
+  const curve = (column) => points.map((point) => [x(point[0]), at(point[column])]);
   const text = (p) => (p > 9e-4 ? String(+p.toPrecision(1)) : p.toExponential(0));
-  drawAxis(svg, x, "bottom", bottom, powersOfTen(x.domain()[1], 1, 7), text);
-  drawAxis(svg, y, "left", left, powersOfTen(floor, 1, 7), text);
-  svg.append("text").attr({ x: (left + width) / 2, y: height - 5, "text-anchor": "middle" }).text("p-value expected by chance");
-  svg.append("text").attr({ transform: `translate(11,${bottom / 2}) rotate(-90)`, "text-anchor": "middle" }).text("placebo p-value");
-  return holder;
+  return chart(width, height, "Placebo p-values against uniform quantiles",
+    svg("path", { class: "band", d: `${polyline([...curve(2), ...curve(3).reverse()])}Z` }),
+    svg("line", { class: "chance", x1: x(1), y1: y(1), x2: x(points[0][0]), y2: y(points[0][0]) }),
+    ...curve(1).map(([cx, cy]) => svg("circle", { r: 2.3, cx, cy })),
+    bottomAxis(x, bottom, powersOfTen(least, 1, 7), text),
+    leftAxis(y, left, powersOfTen(floor, 1, 7), text),
+    svg("text", { x: (left + width) / 2, y: height - 5, "text-anchor": "middle" }, "p-value expected by chance"),
+    svg("text", { transform: `translate(11,${bottom / 2}) rotate(-90)`, "text-anchor": "middle" }, "placebo p-value"));
 }

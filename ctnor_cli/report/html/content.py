@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ctnor_cli.report import summary
+from ctnor_cli.report import summary, wording
 from ctnor_cli.report.graph.join import REPLY, Edge, Node, ServiceMap, is_dependent, join
 from ctnor_cli.report.html.evidence import Models, rounded, trust
 from ctnor_cli.report.labels import Labels
@@ -85,11 +85,11 @@ class _Pairs:
         key = (report, *(row[column] for column in KEY_COLUMNS), row.get("change"), row.get("change_time"))
         if key not in self._numbers:
             self._numbers[key] = len(self.rows)
-            rival = row.get("rival") and f"undecided; rival: {summary.rival_text(row)}"
+            rival = row.get("rival") and f"undecided; rival: {wording.rival_text(row)}"
             texts = {
-                "host": summary.with_name(row["host"], self.labels.names.get(row["host"])),
-                "input": summary.input_text(row, self.labels),
-                "output": summary.output_text(row, self.labels),
+                "host": wording.with_name(row["host"], self.labels.names.get(row["host"])),
+                "input": wording.input_text(row, self.labels),
+                "output": wording.output_text(row, self.labels),
                 "verdict": "dependent" if row.get("dependent") else rival or "not significant",
             }
             self.rows.append((report, row | {key: printable(text) for key, text in texts.items()} | {"row": row}))
@@ -101,7 +101,7 @@ def _pair(row: Row, changes: bool) -> dict[str, Any]:
     keys += ["input_events_before", "input_events_after"] if changes else ["input_events"]
     pair = {key: rounded(row[key]) for key in keys if row.get(key) is not None}
     if changes:
-        pair |= {f"interval_{period}": summary.interval_text(row, period) for period in ("before", "after")}
+        pair |= {f"interval_{period}": wording.interval_text(row, period) for period in ("before", "after")}
     return pair
 
 
@@ -148,7 +148,7 @@ def _node(node: Node, labels: Labels) -> dict[str, Any]:
     return {
         "lines": [clipped(line, 120) for line in node.lines],
         "kind": node.kind,
-        "analysed": node.analysed,
+        "captured": node.analysed,
         "events": node.events,
         "members": members,
         "hosts": printable(" ".join(sorted(hosts))),

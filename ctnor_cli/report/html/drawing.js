@@ -1,33 +1,24 @@
-// Laying the map's visible edges out in tiers, and drawing them.
+// Drawing the map's visible boxes and edges.
 
-const LONGEST_LABEL = 30;
+const LONGEST_LABEL = 34;
 const ruler = document.createElement("canvas").getContext("2d");
-const shortened = (text) => (text.length > LONGEST_LABEL ? `${text.slice(0, 13)}…${text.slice(-16)}` : text);
+const shortened = (text) => (text.length > LONGEST_LABEL ? `${text.slice(0, 15)}…${text.slice(-18)}` : text);
 
-function layOut(edges, ranksep) {
-  const graph = new dagre.graphlib.Graph().setGraph({ rankdir: "LR", nodesep: 8, edgesep: 5, ranksep, marginx: 12, marginy: 14 });
-  const shown = new Set(edges), folded = new Map(), family = getComputedStyle(document.body).fontFamily;
-  for (const edge of map.view.edges) if (!shown.has(edge)) folded.set(edge.source, (folded.get(edge.source) || 0) + 1);
-  for (const number of new Set(edges.flatMap((edge) => [edge.source, edge.target]))) {
-    const lines = map.view.nodes[number].lines.map(shortened);
-    const badge = folded.has(number) ? `+${format("count", folded.get(number))}` : "";
-    const width = d3.max(lines, (line, row) => {
-      ruler.font = `${row ? "11px" : "600 13px"} ${family}`;
-      return ruler.measureText(row ? line : `${line}${badge && ` ${badge}`}`).width;
+/** A box for each end of `edges`, and for each node with something to say of itself. */
+function measuredBoxes(edges) {
+  const { nodes } = map.view, shown = new Set(edges), family = getComputedStyle(document.body).fontFamily;
+  const folded = groupBy(map.view.edges.filter((edge) => !shown.has(edge)), (edge) => edge.source);
+  const marked = nodes.flatMap((node, number) => (node.mark ? [number] : [])).sort((a, b) => nodes[b].suspect - nodes[a].suspect);
+  return [...new Set([...edges.flatMap((edge) => [edge.source, edge.target]), ...marked.slice(0, map.budget)])].map((number) => {
+    const node = nodes[number], lines = node.lines.map(shortened);
+    const badge = folded.has(number) ? `+${format("count", folded.get(number).length)}` : "";
+    const rows = [`${lines[0]}${badge && ` ${badge}`}`, ...lines.slice(1), ...(node.mark ? [node.mark] : [])];
+    const widths = rows.map((text, row) => {
+      ruler.font = `${!row ? "600 13px" : row < lines.length ? "11px" : "600 11px"} ${family}`;
+      return ruler.measureText(text).width;
     });
-    graph.setNode(`n${number}`, { number, lines, badge, width: width + 16, height: 8 + 14 * lines.length });
-  }
-  for (const edge of edges) graph.setEdge(`n${edge.source}`, `n${edge.target}`, { edge });
-  dagre.layout(graph);
-  return graph;
-}
-
-/** Laid out twice, since the gap between tiers that fills the page depends on how many there are. */
-function fitted(edges) {
-  const least = report.changes ? 110 : 50, graph = layOut(edges, least);
-  const gaps = new Set(graph.nodes().map((id) => Math.round(graph.node(id).x))).size - 1;
-  const spare = (byId("map").clientWidth - graph.graph().width) / gaps;
-  return gaps && spare > 10 ? layOut(edges, Math.min(least + spare, 380)) : graph;
+    return { number, node, lines, badge, width: Math.max(...widths) + 16, height: 8 + 14 * rows.length };
+  });
 }
 
 /** On the curve from `a`, the end with fewer edges, to `b`: the first spot that is clear of the `labels` so far. */
@@ -42,67 +33,78 @@ function placeLabel([a, b], text, labels) {
   return labels.at(-1);
 }
 
-/** From the right side of the source to the left side of the target, through the lanes that the layout kept free. */
-function route(graph, ends, labels) {
-  const from = graph.node(ends.v), to = graph.node(ends.w), points = graph.edge(ends).points;
+/** From one side of the source to the facing side of the target, through the lanes that the layout kept free. */
+function route(link, links, labels) {
+  const { from, to, edge } = link;
   if (from === to) {
     const side = from.x + from.width / 2, y = from.y;
-    return { path: `M${side},${y - 7}c26,-12 26,26 7,14`, tip: [side, y + 7], way: -1, label: [side + 36, y + 4] };
+    return { path: `M${side},${y - 7}c26,-12 26,26 7,14`, tip: [side, y + 7], way: -1, label: [side + 24 + 3.8 * edge.label.length, y + 4] };
   }
   const way = to.x > from.x ? 1 : -1, aside = way > 0 ? 0 : 8;
-  const start = { x: from.x + (way * from.width) / 2, y: from.y + aside }, tip = [to.x - (way * to.width) / 2, to.y + aside];
-  const tiers = new Map(graph.nodes().map((id) => graph.node(id)).sort((a, b) => a.width - b.width).map((node) => [Math.round(node.x), node.width]));
-  const lanes = points.slice(1, -1).filter((point) => tiers.has(Math.round(point.x)))
-    .flatMap((point) => [-1, 1].map((side) => ({ x: point.x + (side * way * tiers.get(Math.round(point.x))) / 2, y: point.y })));
-  const stops = [start, ...lanes, { x: tip[0] - 7 * way, y: tip[1] }];
-  const curve = (stop, n) => {
-    const middle = (stops[n].x + stop.x) / 2;
-    return `C${middle},${stops[n].y} ${middle},${stop.y} ${stop.x},${stop.y}`;
+  const side = (stop, sign) => ({ x: stop.x + (sign * way * stop.width) / 2, y: stop.y + (stop.height && aside) });
+  const tip = side(to, -1), lanes = link.stops.slice(1, -1).flatMap((lane) => [side(lane, -1), side(lane, 1)]);
+  const points = [side(from, 1), ...lanes, { x: tip.x - 7 * way, y: tip.y }];
+  const curve = (point, n) => {
+    const middle = (points[n].x + point.x) / 2;
+    return `C${middle},${points[n].y} ${middle},${point.y} ${point.x},${point.y}`;
   };
-  const nearTarget = graph.outEdges(ends.v).length >= graph.inEdges(ends.w).length;
-  const label = placeLabel(nearTarget ? stops.slice(-2).reverse() : stops, graph.edge(ends).edge.label, labels);
-  return { path: `M${start.x},${start.y}${stops.slice(1).map(curve).join("")}`, tip, way, label };
+  // Only the first curve is this edge's alone, since lanes are shared.
+  const fansOut = links.filter((other) => other.from === from).length >= links.filter((other) => other.to === to).length;
+  const label = placeLabel(fansOut ? [points[1], points[0]] : points, edge.label, labels);
+  return { path: `M${points[0].x},${points[0].y}${points.slice(1).map(curve).join("")}`, tip: [tip.x, tip.y], way, label };
 }
 
+function clickable(shape, action) {
+  shape.addEventListener("click", (event) => {
+    event.stopPropagation();
+    action();
+  });
+  return shape;
+}
+
+function drawEdge(edge, { path, tip, way, label }) {
+  const thickness = edge.change ? 2 : Math.min(3, 0.7 + 0.8 * Math.sqrt(edge.weight));
+  return clickable(svg("g", { class: edge.change ? `edge change ${edge.change}` : "edge" },
+    svg("path", { class: "reach", d: path }),
+    svg("path", { class: "line", d: path, "stroke-width": thickness }),
+    svg("path", { class: "head", d: `M${tip}l${-8 * way},-4v8z` }),
+    svg("text", { x: label[0], y: label[1] }, edge.label)), () => chooseEdge(edge));
+}
+
+function drawBox({ number, node, lines, badge, x, y, width, height }) {
+  const looks = ["node", node.kind, !node.captured && "uncaptured", node.suspect && "suspect"].filter(Boolean).join(" ");
+  const shape = svg("g", { class: looks, transform: `translate(${x - width / 2},${y - height / 2})`, tabindex: 0, role: "button" },
+    svg("title", {}, node.lines.join("\n")),
+    svg("rect", { width, height, rx: 5 }),
+    svg("text", { x: 8, y: 16 }, lines[0]),
+    lines[1] && svg("text", { class: "second", x: 8, y: 29 }, lines[1]),
+    node.mark && svg("text", { class: "mark", x: 8, y: height - 7 }, node.mark),
+    badge && svg("text", { class: "folded", x: width - 6, y: 16, "text-anchor": "end" }, badge));
+  shape.addEventListener("keydown", (event) => event.key === "Enter" && choose(number, null));
+  return clickable(shape, () => choose(number === map.node ? null : number, null));
+}
+
+/** Replaces the drawing. Returns its size, and the shape of each node and of each edge. */
 function drawMap(edges) {
   fill(byId("map"));
-  if (!edges.length) return;
-  const graph = fitted(edges), { width, height } = graph.graph();
-  const svg = d3.select("#map").append("svg").datum({ width, height }).attr("viewBox", `0 0 ${width} ${height}`);
-  svg.classed("labelled", report.changes || edges.length <= 24).on("click", () => choose(null, null));
-  const clicked = (action) => (item) => {
-    d3.event.stopPropagation();
-    action(item);
-  };
-  const labels = [], routes = graph.edges().map((ends) => ({ ...graph.edge(ends), ...route(graph, ends, labels) }));
-  const lines = svg.append("g").selectAll(".edge").data(routes).enter().append("g").attr("class", ({ edge }) => (edge.change ? `edge change ${edge.change}` : "edge"))
-    .on("click", clicked(({ edge }) => chooseEdge(edge)));
-  lines.append("path").attr({ class: "reach", d: (line) => line.path });
-  lines.append("path").attr({ class: "line", d: (line) => line.path })
-    .style("stroke-width", ({ edge }) => (edge.change ? 2 : Math.min(3, 0.7 + 0.8 * Math.sqrt(edge.weight))));
-  lines.append("path").attr({ class: "head", d: (line) => `M${line.tip}l${-8 * line.way},-4v8z` });
-  lines.append("text").attr({ x: (line) => line.label[0], y: (line) => line.label[1] }).text(({ edge }) => edge.label);
-
-  const nodeOf = (box) => map.view.nodes[box.number];
-  const boxes = svg.selectAll(".node").data(graph.nodes().map((id) => graph.node(id))).enter().append("g")
-    .attr({
-      class: (box) => `node ${nodeOf(box).kind}${nodeOf(box).analysed ? "" : " unanalysed"}`,
-      transform: (box) => `translate(${box.x - box.width / 2},${box.y - box.height / 2})`,
-      tabindex: 0,
-      role: "button",
-    })
-    .on("click", clicked((box) => choose(box.number === map.node ? null : box.number, null)))
-    .on("keydown", (box) => d3.event.key === "Enter" && choose(box.number, null));
-  boxes.append("title").text((box) => nodeOf(box).lines.join("\n"));
-  boxes.append("rect").attr({ width: (box) => box.width, height: (box) => box.height, rx: 5 });
-  boxes.append("text").attr({ x: 8, y: 16 }).text((box) => box.lines[0]);
-  boxes.append("text").attr({ class: "second", x: 8, y: 29 }).text((box) => box.lines[1] || "");
-  boxes.append("text").attr({ class: "folded", x: (box) => box.width - 6, y: 16, "text-anchor": "end" }).text((box) => box.badge);
-  zoomMap(1);
+  const boxes = measuredBoxes(edges), boxOf = new Map(boxes.map((box) => [box.number, box]));
+  if (!boxes.length) return { edges, nodeShapes: [], edgeShapes: [] };
+  const links = edges.map((edge) => ({ edge, from: boxOf.get(edge.source), to: boxOf.get(edge.target) })), labels = [];
+  const leastGap = Math.max(50, ...edges.map((edge) => 7 * edge.label.length + 16));
+  const size = layOut(boxes, links, byId("map").clientWidth - 2, leastGap);
+  const edgeShapes = links.map((link) => [link.edge, drawEdge(link.edge, route(link, links, labels))]);
+  const nodeShapes = boxes.map((box) => [box.number, drawBox(box)]);
+  const labelled = report.changes || edges.length <= 24;
+  const picture = svg("svg", { class: labelled ? "labelled" : "", viewBox: `0 0 ${size.width} ${size.height}` },
+    ...[edgeShapes, nodeShapes].map((shapes) => svg("g", {}, ...shapes.map(([, shape]) => shape))));
+  fill(byId("map"), clickable(picture, () => choose(null, null)));
+  return { edges, nodeShapes, edgeShapes, picture, size };
 }
 
 function zoomMap(factor) {
   map.zoom = Math.min(4, Math.max(0.25, map.zoom * factor));
-  const scale = ({ width }) => map.zoom * Math.max(0.55, Math.min(1.1, (byId("map").clientWidth - 2) / width));
-  d3.selectAll("#map svg").attr({ width: (size) => size.width * scale(size), height: (size) => size.height * scale(size) });
+  const { picture, size } = map.drawn;
+  if (!picture) return;
+  const scale = map.zoom * Math.max(0.55, Math.min(1.1, (byId("map").clientWidth - 2) / size.width));
+  for (const side of ["width", "height"]) picture.setAttribute(side, size[side] * scale);
 }

@@ -8,8 +8,9 @@ from typing import Any
 from ctnor_cli.report.labels import Labels
 from ctnor_cli.report.report import KEY_COLUMNS, HostReport, Row
 from ctnor_cli.report.results.dependencies import DependencyReport
-from ctnor_cli.report.summary import input_text, output_text, placebo_summary, with_name
+from ctnor_cli.report.summary import placebo_summary
 from ctnor_cli.report.text import printable
+from ctnor_cli.report.wording import input_text, output_text, with_name
 
 MOST_CAUSES = 5  # drawn one by one for an output; the rest share a segment
 _OUTPUT = ("host", "output_service", "output_remote")

@@ -1,9 +1,21 @@
 // Fills the page.
 
+function startSuspects() {
+  const sentence = ({ host, summary }) => element("li", "", summary, link("Show on the map", () => chooseHost(host)));
+  if (report.suspects?.length) fill(byId("suspects"), ...report.suspects.map(sentence));
+  else byId("suspects-section").remove();
+}
+
+function startNavigation() {
+  const titles = { "map-section": "Map", "table-section": "Table", "shares-section": "Outputs", "trust-section": "Trust check" };
+  const anchor = (id) => Object.assign(element("a", "", titles[id]), { href: `#${id}` });
+  fill(document.querySelector("nav"), ...Object.keys(titles).filter(byId).map(anchor));
+}
+
 function startTrust() {
   const { trust } = report;
   if (!trust && report.changes) {
-    for (const unused of document.querySelectorAll("#trust-section, [href='#trust-section']")) unused.remove();
+    byId("trust-section").remove();
   } else if (!trust) {
     fill(byId("trust"), element("p", "hint", "No placebo was run. Add --placebo to ctnor deps to check the p-values on this traffic."));
   } else {
@@ -15,15 +27,12 @@ function startTrust() {
   }
 }
 
-document.title = `ctnor: ${report.title}`;
-fill(document.querySelector("h1"), report.title);
-fill(byId("summary"), report.summary);
-fill(byId("notes"), ...report.notes.map((note) => element("li", "", note)));
-fill(byId("settings"), report.settings.map(([name, value]) => `${name}: ${value}`).join(" · "));
+startSuspects();
 startMap();
 startTable();
 startShares();
 startTrust();
+startNavigation();
 const first = report.views[0].edges.reduce((best, edge) => (best && best.rank >= edge.rank ? best : edge), null);
 if (first) chooseEdge(first);
 else showPanel(element("p", "hint", "Click a row for its evidence."));

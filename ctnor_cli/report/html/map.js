@@ -6,8 +6,7 @@ const map = { view: null, node: null, edge: null, query: "", budget: FIRST_BUDGE
 const isLarge = () => map.view.edges.length > WHOLE_MAP;
 
 function follow(start, near, far) {
-  const onward = new Map();
-  for (const edge of map.view.edges) (onward.get(edge[near]) || onward.set(edge[near], []).get(edge[near])).push(edge);
+  const onward = groupBy(map.view.edges, (edge) => edge[near]);
   const nodes = new Set([start]), edges = new Set();
   for (const node of nodes) {
     for (const edge of onward.get(node) || []) {
@@ -57,8 +56,8 @@ function describeMap(edges, pool, matching) {
   const cut = edges.length < pool.length, narrowed = map.node !== null || map.edge;
   fill(byId("map-status"),
     map.query.trim() && `${counted(matching.size, "node")} found. `,
-    !map.view.edges.length && "Nothing to draw.",
-    edges.length > 0 && (report.changes ? "Only the edges that changed are drawn. " : "Calls run from left to right; a dashed box has no report. "),
+    !map.view.nodes.length && "Nothing to draw.",
+    edges.length > 0 && (report.changes ? "Only the edges that changed are drawn. " : "Calls run from left to right; a dashed box was not captured. "),
     edges.length > 0 && element("span", "", "Click a box for ", element("span", "key needs", "what it needs"), " and ",
       element("span", "key needed", "what needs it"), ". "),
     cut && `Showing the ${edges.length} ${report.changes ? "surest" : "busiest"} of ${counted(pool.length, "edge")}; +N counts a box's folded edges.`,
@@ -69,25 +68,21 @@ function describeMap(edges, pool, matching) {
 function updateMap() {
   const reach = map.node === null ? null : reachOf(map.node), matching = matchingNodes();
   const [edges, pool] = visibleEdges(reach, matching);
-  if (map.drawn?.length !== edges.length || edges.some((edge, n) => edge !== map.drawn[n])) drawMap(edges);
-  map.drawn = edges;
-  const chosen = (box) => box.number === map.node || box.number === map.edge?.source || box.number === map.edge?.target;
-  const within = (kind, set, item) => Boolean(reach?.[kind][set].has(item));
-  const related = (set, item) => within("needs", set, item) || within("needed", set, item);
-  d3.selectAll("#map .node").classed({
-    chosen: (box) => box.number === map.node || (!reach && chosen(box)),
-    match: (box) => matching.has(box.number),
-    needs: (box) => within("needs", "nodes", box.number),
-    needed: (box) => within("needed", "nodes", box.number),
-    dim: (box) => Boolean(reach) && !chosen(box) && !related("nodes", box.number) && !matching.has(box.number),
-  });
-  d3.selectAll("#map .edge").classed({
-    chosen: ({ edge }) => edge === map.edge,
-    needs: ({ edge }) => within("needs", "edges", edge),
-    needed: ({ edge }) => within("needed", "edges", edge),
-    dim: ({ edge }) => Boolean(reach) && edge !== map.edge && !related("edges", edge),
-  });
-  for (const edge of document.querySelectorAll(".edge.needs, .edge.needed, .edge.chosen")) edge.parentNode.append(edge); // to the front
+  if (map.drawn?.edges.length !== edges.length || edges.some((edge, n) => edge !== map.drawn.edges[n])) {
+    map.drawn = drawMap(edges);
+    zoomMap(1);
+  }
+  const mark = (shape, states) => Object.entries(states).forEach(([state, on]) => shape.classList.toggle(state, Boolean(on)));
+  for (const [number, shape] of map.drawn.nodeShapes) {
+    const needs = reach?.needs.nodes.has(number), needed = reach?.needed.nodes.has(number), match = matching.has(number);
+    const onEdge = number === map.edge?.source || number === map.edge?.target, own = number === map.node;
+    mark(shape, { chosen: own || (!reach && onEdge), match, needs, needed, dim: reach && !(own || onEdge || needs || needed || match) });
+  }
+  for (const [edge, shape] of map.drawn.edgeShapes) {
+    const needs = reach?.needs.edges.has(edge), needed = reach?.needed.edges.has(edge), chosen = edge === map.edge;
+    mark(shape, { chosen, needs, needed, dim: reach && !(chosen || needs || needed) });
+    if (chosen || needs || needed) shape.parentNode.append(shape); // to the front
+  }
   describeMap(edges, pool, matching);
   return reach;
 }
@@ -97,6 +92,13 @@ function choose(node, edge) {
   const reach = updateMap();
   if (edge) showPairs(edge.pairs);
   else if (reach) showNode(map.view, node, reach, chooseEdge);
+}
+
+function chooseHost(host) {
+  if (map.view !== report.views[0]) showView(report.views[0]);
+  const number = map.view.nodes.findIndex((node) => node.suspect && node.addresses.includes(host));
+  choose(number < 0 ? null : number, null);
+  byId("map-section").scrollIntoView({ block: "nearest" });
 }
 
 const chooseEdge = (edge) => choose(map.node, edge);

@@ -36,7 +36,7 @@ function changeFacts(pair) {
 function delayCharts(pair) {
   const { histograms } = pair;
   if (!histograms.length) return [element("p", "hint", "The report holds no delays for this pair.")];
-  const top = d3.max(histograms, tallest);
+  const top = Math.max(...histograms.map(tallest));
   const ofPeriod = (period) => {
     const histogram = histograms.find((each) => each.period === period);
     return element("div", "", element("h3", "", period), histogram ? delayChart(histogram, 175, top) : element("p", "hint", "No such calls."));
@@ -96,7 +96,7 @@ function showNode(view, number, reach, chooseEdge) {
     element("h2", "", node.lines[0]),
     element("p", "hint", node.members.slice(0, 20).join(", "), more > 0 && ` and ${format("count", more)} more`),
     node.events > 0 && element("p", "", `${counted(node.events, "input")} seen.`),
-    !node.analysed && element("p", "", "No report covers its host, so what it needs is unknown."),
+    !node.captured && element("p", "", "No report covers its host, so what it needs is unknown."),
     ...side("Needs", "needs", "source", "target"),
     ...side("Needed by", "needed", "target", "source"),
     element("p", "hint", report.changes ? "" : "Figures are calls per request. ", "Click a line for its evidence."));

@@ -4,12 +4,13 @@ from collections.abc import Callable
 
 from ctnor_cli.report.report import Report
 from ctnor_cli.report.results.dependencies import DependencyReport
+from ctnor_cli.report.terminal.any_report import generic_blocks
 from ctnor_cli.report.terminal.changes import change_blocks
+from ctnor_cli.report.terminal.channels import channel_blocks
 from ctnor_cli.report.terminal.dependencies import dependency_blocks
+from ctnor_cli.report.terminal.info import info_blocks
 from ctnor_cli.report.terminal.layout import paragraph
 from ctnor_cli.report.terminal.placebo import placebo_block
-from ctnor_cli.report.terminal.plain import generic_blocks
-from ctnor_cli.report.terminal.traces import channel_blocks, info_blocks
 from ctnor_cli.report.terminal.tree import tree_blocks
 
 _BLOCKS: dict[str, Callable[..., list[list[str]]]] = {

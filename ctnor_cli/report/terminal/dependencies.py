@@ -4,18 +4,11 @@ from ctnor_cli.report.graph.join import REPLY, Place, input_events, source_of
 from ctnor_cli.report.labels import Labels
 from ctnor_cli.report.report import KEY_COLUMNS, Row, rival_name
 from ctnor_cli.report.results.dependencies import DependencyReport
-from ctnor_cli.report.summary import (
-    dependency_summary,
-    input_text,
-    median_delay,
-    output_key,
-    output_text,
-    rival_text,
-    with_name,
-)
+from ctnor_cli.report.summary import dependency_summary, median_delay
 from ctnor_cli.report.terminal.layout import Line, aligned, grouped, paragraph
 from ctnor_cli.report.terminal.rows import by_host, input_of, output_line
 from ctnor_cli.report.text import counted, duration_text, probability_text, ratio_text
+from ctnor_cli.report.wording import input_text, output_key, output_text, rival_text, with_name
 
 HEADINGS = ("per input", "calls", "delay", "q-value")
 MOST_CLIENTS, MOST_OUTPUTS, MOST_REPLIES, MOST_UNDECIDED, MOST_CLIENT_HOSTS = 3, 15, 8, 5, 2

@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 
 from ctnor_cli.report.labels import Labels
-from ctnor_cli.report.report import Row
-from ctnor_cli.report.summary import output_key
+from ctnor_cli.report.report import Row, input_of  # noqa: F401
 from ctnor_cli.report.terminal.layout import Line, grouped
+from ctnor_cli.report.wording import output_key
 from ctnor_cli.trace.addresses import address_order
 
 
@@ -17,10 +17,6 @@ def by_host(rows: Iterable[Row]) -> list[tuple[str, list[Row]]]:
 
 def _weakness(row: Row) -> tuple[float, float]:
     return 1 if row["p_value"] is None else row["p_value"], -(row["statistic"] or 0)
-
-
-def input_of(row: Row) -> tuple[str, str, str]:
-    return row["input_role"], row["input_service"], row["input_remote"]
 
 
 def output_line(row: Row, labels: Labels, cells: tuple[str, ...]) -> Line:

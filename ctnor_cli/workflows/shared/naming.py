@@ -10,8 +10,8 @@ from ctnor_cli.report.labels import Labels
 from ctnor_cli.report.names_file import NameRules, decoded, parse_names
 from ctnor_cli.report.report import HostReport, Row
 from ctnor_cli.report.results.dependencies import DependencyReport
-from ctnor_cli.report.services import endpoint
-from ctnor_cli.trace.host import EVERY_REMOTE
+from ctnor_cli.report.services import service_at
+from ctnor_cli.trace.host import EVERY_REMOTE, PUSH, REPLY
 
 LARGEST_FILE = 64 << 20
 
@@ -45,7 +45,7 @@ def labels_for(reports: Iterable[HostReport], known: dict[str, str], rules: Name
     for address, service in {place for report in reports for place in _places(report)}:
         keys[address] = (address, None)
         if service is not None:
-            keys[service], keys[endpoint(address, service)] = (None, service), (address, service)
+            keys[service], keys[service_at(address, service)] = (None, service), (address, service)
     names = {key: rules.name(*keys[key]) or known.get(key) for key in sorted(keys)}
     return Labels({key: name for key, name in names.items() if name})
 
@@ -61,17 +61,17 @@ def _places(report: HostReport) -> Iterator[tuple[str, str | None]]:
     for model in report.models or ():
         yield model["output_remote"], model["output_service"]
     for row in rows:
-        reply = row["input_role"] == "reply"
-        yield row["host"], None if reply else row["input_service"]
-        yield row["input_remote"], row["input_service"] if reply else None
+        from_server = row["input_role"] in (REPLY, PUSH)
+        yield row["host"], None if from_server else row["input_service"]
+        yield row["input_remote"], row["input_service"] if from_server else None
         yield row["output_remote"], row["output_service"]
 
 
 def _with_names(row: Row, labels: Labels) -> Row:
-    if row["input_role"] == "reply":
+    if row["input_role"] in (REPLY, PUSH):
         input_name = labels.name(row["input_remote"], row["input_service"])
     elif row["input_remote"] == EVERY_REMOTE:
-        input_name = labels.names.get(endpoint(row["host"], row["input_service"]))
+        input_name = labels.names.get(service_at(row["host"], row["input_service"]))
     else:
         input_name = labels.names.get(row["input_remote"])
     return row | {

@@ -29,7 +29,7 @@ def key(host: Host, channel: int, output: int) -> Row:
 
 
 def rival_text(host: Host, rival: int) -> str:
-    return "own rhythm" if rival == RHYTHM else rival_name(*host.inputs.channels[rival][:3])
+    return "own rhythm" if rival == RHYTHM else rival_name(*host.inputs.channels[rival])
 
 
 def span_texts(spans: Times) -> list[list[str]]:

@@ -1,5 +1,5 @@
 "use strict";
-// Text from the report reaches the page only through append() and D3's text(), never as markup.
+// What every page shares. Text from the report reaches a page only through append(), never as markup.
 
 const report = JSON.parse(document.getElementById("data").textContent);
 const byId = (id) => document.getElementById(id);
@@ -9,6 +9,19 @@ function element(tag, className, ...children) {
   if (className) made.className = className;
   made.append(...children.filter(Boolean));
   return made;
+}
+
+function svg(tag, attributes, ...children) {
+  const made = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
+  made.append(...children.filter(Boolean));
+  return made;
+}
+
+function groupBy(items, key) {
+  const groups = new Map();
+  for (const item of items) (groups.get(key(item)) || groups.set(key(item), []).get(key(item))).push(item);
+  return groups;
 }
 
 function fill(target, ...children) {
@@ -54,3 +67,9 @@ function paged(target, status, items, draw, step, noun) {
   fill(target);
   more();
 }
+
+document.title = `ctnor: ${report.title}`;
+fill(document.querySelector("h1"), report.title);
+fill(byId("summary"), report.summary);
+fill(byId("notes"), ...report.notes.map((note) => element("li", "", note)));
+fill(byId("settings"), report.settings.map(([name, value]) => `${name}: ${value}`).join(" · "));
