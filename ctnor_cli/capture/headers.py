@@ -1,15 +1,14 @@
 """The compiled walk through a frame's headers, from the link layer through any tunnels to the ports.
 
-It is one file because compiled functions can call only their own file's. Frame bytes are read through `_u8` alone,
-which gives 0 past the end, so no step needs a check of its own: one that ends past the end was cut off.
+Frame bytes are read through `octets` alone, which gives 0 past the end, so no step needs a check of its own: one that
+ends past the end was cut off.
 """
 
 from typing import Any
 
-import numpy as np
-
 from ctnor_cli.capture import layers as L
 from ctnor_cli.capture.frames import END, NO_TIME, START, TIME, WIRE_END, Bytes, Table
+from ctnor_cli.capture.octets import u8, u16, u32, u64
 from ctnor_cli.capture.packets import ACK, IPV4_MAPPED, SYN
 from ctnor_cli.runtime.jit import compiled, step
 
@@ -19,38 +18,18 @@ _DIGESTED = 24  # bytes; few enough to be there in every copy of a packet, at a 
 
 
 @step
-def _u8(data: Bytes, at: int, end: int) -> Any:
-    return np.int64(data[np.uint64(at)]) if at < end else 0
-
-
-@step
-def _u16(data: Bytes, at: int, end: int) -> int:
-    return _u8(data, at, end) << 8 | _u8(data, at + 1, end)
-
-
-@step
-def _u32(data: Bytes, at: int, end: int) -> int:
-    return _u16(data, at, end) << 16 | _u16(data, at + 2, end)
-
-
-@step
-def _u64(data: Bytes, at: int, end: int) -> int:
-    return _u32(data, at, end) << 32 | _u32(data, at + 4, end)
-
-
-@step
 def _link(data: Bytes, layer: int, at: int, end: int) -> tuple[int, int]:
     """The layer behind a header that sits below IP, and the header's size. The size is -1 if nothing follows."""
-    first, second = _u16(data, at, end), _u16(data, at + 2, end)
+    first, second = u16(data, at, end), u16(data, at + 2, end)
     if layer == 0x8100 or layer == 0x88A8 or layer == 0x9100 or layer == 0x9200:  # VLAN tags
         return second, 4
     if layer == L.MPLS or layer == L.MPLS_MULTICAST:  # RFC 3032. Nothing names the payload; RFC 4928 has the guess.
         if not second & 0x100:
             return layer, 4
-        nibble = _u8(data, at + 4, end) >> 4
+        nibble = u8(data, at + 4, end) >> 4
         if nibble == 4 or nibble == 6:
             return L.IPV4, 4
-        control_word = _u16(data, at + 4, end) == 0  # RFC 4448
+        control_word = u16(data, at + 4, end) == 0  # RFC 4448
         return L.NOT_IP if nibble == 1 else L.ETHERNET, 8 if control_word else 4
     if layer == L.LOOPBACK:  # An address family, whose number for IPv6 and byte order depend on the system.
         if first == 0xFF03 or second == L.IPV4 or second == L.IPV6:  # Some drivers put PPP or an EtherType here.
@@ -72,14 +51,14 @@ def _link(data: Bytes, layer: int, at: int, end: int) -> tuple[int, int]:
             return L.IPV4, size
         return L.MPLS if protocol == 0x281 or protocol == 0x283 else L.PPP_CONTROL, size
     if layer <= L.MAX_LENGTH:  # LLC. SNAP gives an EtherType under two organisation codes (RFC 1042, IEEE 802.1H).
-        organisation = _u32(data, at + 2, end)
+        organisation = u32(data, at + 2, end)
         if first == 0xAAAA and (organisation == 0x03000000 or organisation == 0x030000F8 or at + 6 > end):
-            return _u16(data, at + 6, end), 8
+            return u16(data, at + 6, end), 8
         return L.IPV4 if first == 0x0606 else L.NOT_IP, 3
     if layer == L.ERSPAN_2:  # draft-foschiano-erspan
         return L.ETHERNET, 8
     if layer == L.ERSPAN_3:
-        flags = _u16(data, at + 10, end)
+        flags = u16(data, at + 10, end)
         return L.IPV4 if (flags >> 10) & 0x1F == 2 else L.ETHERNET, 20 if flags & 1 else 12
     if layer == L.WCCP:  # Version 2 adds a word before the packet.
         return L.IPV4, 0 if first >> 12 == 4 else 4
@@ -91,26 +70,26 @@ def _link(data: Bytes, layer: int, at: int, end: int) -> tuple[int, int]:
     if layer == 0x8903:  # FabricPath
         return L.ETHERNET, 2
     if layer == 0x8926:  # VN-Tag
-        return _u16(data, at + 4, end), 6
+        return u16(data, at + 4, end), 6
     if layer == 0x893F or layer == 0x8909:  # E-Tag, Cisco's security group tag
-        return _u16(data, at + 6, end), 8
+        return u16(data, at + 6, end), 8
     return layer, -1
 
 
 @step
 def _above_ip(data: Bytes, layer: int, at: int, end: int, tunnels: bool) -> tuple[int, int]:
     """As `_link`, for the extension headers of RFC 8200 and for tunnels that are IP protocols."""
-    following = L.IP_PROTOCOL + _u8(data, at, end)
+    following = L.IP_PROTOCOL + u8(data, at, end)
     if layer == L.HOP_BY_HOP or layer == L.ROUTING or layer == L.DESTINATION_OPTIONS or layer == L.SHIM6:
-        return following, 8 + 8 * _u8(data, at + 1, end)
+        return following, 8 + 8 * u8(data, at + 1, end)
     if layer == L.FRAGMENT:
-        return L.LATER_FRAGMENT if _u16(data, at + 2, end) >> 3 else following, 8
+        return L.LATER_FRAGMENT if u16(data, at + 2, end) >> 3 else following, 8
     if layer == L.AUTHENTICATION:  # RFC 4302
-        return following, 8 + 4 * _u8(data, at + 1, end)
+        return following, 8 + 4 * u8(data, at + 1, end)
     if not tunnels:
         return layer, -1
     if layer == L.GRE:  # RFC 2784 and 2890; RFC 2637 for the acknowledgment of version 1
-        flags, inner = _u16(data, at, end), _u16(data, at + 2, end)
+        flags, inner = u16(data, at, end), u16(data, at + 2, end)
         if flags & 0x4000:  # source routing, which RFC 2784 withdrew
             return layer, -1
         words = 1 + (flags >> 15) + (flags >> 13 & 1) + (flags >> 12 & 1) + (flags >> 7 & flags & 1)
@@ -126,7 +105,7 @@ def _above_ip(data: Bytes, layer: int, at: int, end: int, tunnels: bool) -> tupl
 @step
 def _udp_tunnel(data: Bytes, at: int, end: int, wire_end: int) -> tuple[int, int]:
     """As `_link`, for the UDP header at `at` together with a tunnel's. Both port and header must fit the tunnel."""
-    source, port, word = _u16(data, at, end), _u16(data, at + 2, end), _u32(data, at + 8, end)
+    source, port, word = u16(data, at, end), u16(data, at + 2, end), u32(data, at + 8, end)
     flags = word >> 24
     if end < at + 12 <= wire_end:  # Too little was captured to tell, and the outer addresses would mislead.
         return (L.SNAPPED, 12) if port in _TUNNEL_PORTS else (L.UDP_HEADER, -1)
@@ -142,21 +121,21 @@ def _udp_tunnel(data: Bytes, at: int, end: int, wire_end: int) -> tuple[int, int
         return inner, 16 + 4 * (flags & 0x3F)
     if (port == 2152 or source == 2152) and word >> 16 & 0xF0FF == 0x30FF:  # GTP-U data, 3GPP TS 29.281
         size = 20 if flags & 7 else 16
-        while flags & 4 and _u8(data, at + size - 1, end):  # Each extension ends with the type of the next.
-            words = _u8(data, at + size, end)
+        while flags & 4 and u8(data, at + size - 1, end):  # Each extension ends with the type of the next.
+            words = u8(data, at + size, end)
             if words == 0:
                 return L.MALFORMED, size + 1
             size += 4 * words
         return L.IPV4, size
     if (port == 1701 or source == 1701) and word >> 16 & 0xB40F == 2:  # L2TP version 2 data, RFC 2661
         size = 14 + (flags >> 5 & 2) + (flags >> 1 & 4)
-        return L.PPP, size + 2 + _u16(data, at + size, end) if flags & 2 else size
+        return L.PPP, size + 2 + u16(data, at + size, end) if flags & 2 else size
     if (port == 3544 or source == 3544) and flags >> 4 == 6:  # Teredo, RFC 4380
         return L.IPV4, 8
     if port == 37008 and word == 0x01000001:  # TZSP, as MikroTik mirrors send it: tags, then Ethernet
         size = 12
-        while at + size < end and _u8(data, at + size, end) != 1:
-            size += 2 + _u8(data, at + size + 1, end) if _u8(data, at + size, end) else 1
+        while at + size < end and u8(data, at + size, end) != 1:
+            size += 2 + u8(data, at + size + 1, end) if u8(data, at + size, end) else 1
         return L.ETHERNET, size + 1
     if port == 6635 and source >= 49152:  # RFC 7510
         return L.MPLS, 8
@@ -165,10 +144,10 @@ def _udp_tunnel(data: Bytes, at: int, end: int, wire_end: int) -> tuple[int, int
 
 @step
 def _digest(data: Bytes, at: int, end: int) -> int:
-    """FNV-1a of the bytes from a checksum on. The checksum alone will not do, since offloading leaves it unset."""
+    """FNV-1a of the first bytes. A checksum will not do: offloading leaves it unset, and translation rewrites it."""
     digest = 0x811C9DC5
-    for place in range(at, min(at + 2 + _DIGESTED, end)):
-        digest = (digest ^ _u8(data, place, end)) * 0x01000193 & 0xFFFFFFFF
+    for place in range(at, min(at + _DIGESTED, end)):
+        digest = (digest ^ u8(data, place, end)) * 0x01000193 & 0xFFFFFFFF
     return digest
 
 
@@ -176,8 +155,8 @@ def _digest(data: Bytes, at: int, end: int) -> int:
 def _sctp_chunks(data: Bytes, at: int, end: int, wire_end: int) -> tuple[int, int]:
     """Flags that mark the handshake, and the bytes of user data, from the chunks at `at` (RFC 9260, 3.2)."""
     flags = payload = 0
-    while at + 4 <= end and _u16(data, at + 2, end) >= 4:
-        kind, size = _u8(data, at, end), _u16(data, at + 2, end)
+    while at + 4 <= end and u16(data, at + 2, end) >= 4:
+        kind, size = u8(data, at, end), u16(data, at + 2, end)
         if kind == 0 or kind == 64:  # DATA, I-DATA
             payload += max(size - (16 if kind == 0 else 20), 0)
         elif kind == 1 or kind == 2:
@@ -191,13 +170,13 @@ def _sctp_chunks(data: Bytes, at: int, end: int, wire_end: int) -> tuple[int, in
 @step
 def _ip(data: Bytes, at: int, end: int) -> tuple[int, int, int]:
     """As `_link` for either version of IP (RFC 791, RFC 8200), with the packet's length, or 0 if none is given."""
-    version, words = _u8(data, at, end) >> 4, _u8(data, at, end) & 15
+    version, words = u8(data, at, end) >> 4, u8(data, at, end) & 15
     if version == 4 and words >= 5:
-        later = _u16(data, at + 6, end) & 0x1FFF
-        return L.LATER_FRAGMENT if later else L.IP_PROTOCOL + _u8(data, at + 9, end), 4 * words, _u16(data, at + 2, end)
+        later = u16(data, at + 6, end) & 0x1FFF
+        return L.LATER_FRAGMENT if later else L.IP_PROTOCOL + u8(data, at + 9, end), 4 * words, u16(data, at + 2, end)
     if version == 6:
-        length = _u16(data, at + 4, end)
-        return L.IP_PROTOCOL + _u8(data, at + 6, end), 40, 40 + length if length else 0
+        length = u16(data, at + 4, end)
+        return L.IP_PROTOCOL + u8(data, at + 6, end), 40, 40 + length if length else 0
     return L.MALFORMED, 1, 0
 
 
@@ -211,11 +190,11 @@ def _walk(data: Bytes, layer: int, at: int, end: int, wire_end: int, tunnels: bo
     ip, depth, transport = -1, 0, 0
     for _ in range(L.MAX_HEADERS):
         if layer == L.ETHERNET:
-            layer, size = _u16(data, at + 12, end), 14
+            layer, size = u16(data, at + 12, end), 14
         elif layer == L.COOKED:
-            layer, size = _u16(data, at + 14, end), 16
+            layer, size = u16(data, at + 14, end), 16
         elif layer == L.COOKED_2:
-            layer, size = _u16(data, at, end), 20
+            layer, size = u16(data, at, end), 20
         elif layer == L.IPV4 or layer == L.IPV6:  # Either stands for both, since the version is in the header.
             layer, size, length = _ip(data, at, end)
             if layer != L.MALFORMED:
@@ -244,12 +223,12 @@ def _walk(data: Bytes, layer: int, at: int, end: int, wire_end: int, tunnels: bo
 def _transport(data: Bytes, layer: int, at: int, end: int, wire_end: int) -> tuple[int, int, int, int]:
     """The flags, sequence, acknowledgment and payload of `Packets`. The payload is negative if the header is absurd."""
     if layer == L.TCP_HEADER:  # RFC 9293
-        size = 4 * (_u8(data, at + 12, end) >> 4)
+        size = 4 * (u8(data, at + 12, end) >> 4)
         payload = wire_end - at - size if size >= 20 else -1
-        return _u8(data, at + 13, end), _u32(data, at + 4, end), _u32(data, at + 8, end), payload
+        return u8(data, at + 13, end), u32(data, at + 4, end), u32(data, at + 8, end), payload
     if layer == L.UDP_HEADER:  # RFC 768. Its own length covers the later fragments too.
-        length = _u16(data, at + 4, end) if at + 6 <= end else 0
-        return 0, _digest(data, at + 6, end), _u16(data, at + 8, end), (length if length else wire_end - at) - 8
+        length = u16(data, at + 4, end) if at + 6 <= end else 0
+        return 0, _digest(data, at + 8, end), u16(data, at + 8, end), (length if length else wire_end - at) - 8
     flags, payload = _sctp_chunks(data, at + 12, end, wire_end)
     return flags, _digest(data, at + 8, end), 0, payload
 
@@ -269,7 +248,8 @@ def decode(
     """Decode each frame of `table`. Gives the number of packets and of DNS messages that were written.
 
     A packet becomes a column of `wide` (time and the address halves) and of `narrow` (ports, protocol, flags,
-    sequence, acknowledgment, payload, identification), and a DNS server's message a row of `answers` (start, end).
+    sequence, acknowledgment, payload, identification, the payload's start and its captured bytes), and a DNS server's
+    message a row of `answers` (start, end).
     `seen` counts frames by their innermost transport header, and those with any IP header under `IPV4`.
     `skipped` counts the frames that gave no packet, by the layer at which they stopped.
     """
@@ -287,7 +267,7 @@ def decode(
         if needed == 0:
             skipped[layer] += 1
             continue
-        if layer == L.UDP_HEADER and _u16(data, at, end) == _DNS_PORT:
+        if layer == L.UDP_HEADER and u16(data, at, end) == _DNS_PORT:
             answers[messages, 0], answers[messages, 1] = at + 8, end
             messages += 1
         flags, sequence, acknowledgment, payload = _transport(data, layer, at, end, wire_end)
@@ -297,17 +277,19 @@ def decode(
             continue
 
         wide[0, packets] = time
-        if _u8(data, ip, end) >> 4 == 4:
-            wide[1, packets], wide[2, packets] = 0, IPV4_MAPPED | _u32(data, ip + 12, end)
-            wide[3, packets], wide[4, packets] = 0, IPV4_MAPPED | _u32(data, ip + 16, end)
-            narrow[7, packets] = _u16(data, ip + 4, end)
+        if u8(data, ip, end) >> 4 == 4:
+            wide[1, packets], wide[2, packets] = 0, IPV4_MAPPED | u32(data, ip + 12, end)
+            wide[3, packets], wide[4, packets] = 0, IPV4_MAPPED | u32(data, ip + 16, end)
+            narrow[7, packets] = u16(data, ip + 4, end)
         else:
             for half in range(4):
-                wide[1 + half, packets] = _u64(data, ip + 8 + 8 * half, end)
+                wide[1 + half, packets] = u64(data, ip + 8 + 8 * half, end)
             narrow[7, packets] = 0
-        narrow[0, packets], narrow[1, packets] = _u16(data, at, end), _u16(data, at + 2, end)
+        narrow[0, packets], narrow[1, packets] = u16(data, at, end), u16(data, at + 2, end)
         narrow[2, packets], narrow[3, packets] = layer - L.IP_PROTOCOL, flags
         narrow[4, packets], narrow[5, packets] = sequence, acknowledgment
         narrow[6, packets] = min(payload, 0x7FFFFFFF)
+        start = min(wire_end - payload, end) if layer == L.TCP_HEADER else end
+        narrow[8, packets], narrow[9, packets] = start, end - start
         packets += 1
     return packets, messages

@@ -1,7 +1,6 @@
 """One number for whatever can come next in a frame. Where decoding stops, that number is the reason.
 
 Numbers below `IP_PROTOCOL` are EtherTypes, `IP_PROTOCOL + n` is IP protocol n, and the rest are ours.
-Numba's cache of headers.py holds their values, so touch that file after changing one.
 """
 
 from ctnor_cli.capture.packets import SCTP, TCP, UDP

@@ -5,18 +5,14 @@ import ipaddress
 import numpy as np
 
 from ctnor_cli.capture.frames import Bytes, Table
-from ctnor_cli.runtime.jit import compiled, step
+from ctnor_cli.capture.octets import u16
+from ctnor_cli.runtime.jit import compiled
 
 MAX_NAMES = 100_000  # pairs of a name and an address, in one file
 _SLOTS = 1 << 18  # a power of two, well above MAX_NAMES
 _FNV_PRIME = 0x100000001B3
 _HEADER, _A, _AAAA = 12, 1, 28
 _QUERIED, _LISTED = range(2)  # in order of preference: name blocks tend to hold the targets of aliases
-
-
-@step
-def _u16(data: Bytes, at: int) -> int:
-    return int(np.int64(data[at]) << 8 | np.int64(data[at + 1]))
 
 
 @compiled
@@ -30,20 +26,20 @@ def _new_pairs(data: Bytes, messages: Table, known: Table, pairs: Table) -> int:
     for row in range(len(messages)):
         start, end = messages[row, 0], messages[row, 1]
         at = start + _HEADER
-        if at > end or data[start + 2] & 0xF8 != 0x80 or data[start + 3] & 15 or _u16(data, start + 4) != 1:
+        if at > end or data[start + 2] & 0xF8 != 0x80 or data[start + 3] & 15 or u16(data, start + 4, end) != 1:
             continue  # not a good answer to one question
         question = np.int64(1)
         while at < end and data[at]:
             question = (question ^ (np.int64(data[at]) | 0x20)) * _FNV_PRIME  # Resolvers vary the case.
             at += 1
         name_end, at = at + 1, at + 5
-        for _ in range(_u16(data, start + 6)):
+        for _ in range(u16(data, start + 6, end)):
             while at < end and 0 < data[at] < 0xC0:
                 at += 1 + np.int64(data[at])
             at += 12 if at < end and data[at] else 11  # the name's last label or pointer, and the fixed fields
-            if at > end or at + _u16(data, at - 2) > end:
+            if at > end or at + u16(data, at - 2, end) > end:
                 break
-            kind, size = _u16(data, at - 10), _u16(data, at - 2)
+            kind, size = u16(data, at - 10, end), u16(data, at - 2, end)
             if (kind == _A and size == 4) or (kind == _AAAA and size == 16):
                 pair = question
                 for place in range(at, at + size):

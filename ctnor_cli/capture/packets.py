@@ -1,7 +1,9 @@
 """What the capture reader hands on: packets as columns, and an account of every frame."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,10 +30,32 @@ class Packets:
     destination_port: NDArray[np.uint16]
     protocol: NDArray[np.uint8]
     flags: NDArray[np.uint8]  # TCP's; for SCTP, SYN marks INIT and SYN | ACK marks INIT ACK; 0 for UDP
-    sequence: NDArray[np.uint32]  # TCP's; else a digest of the checksum and first bytes, to tell copies apart
+    sequence: NDArray[np.uint32]  # TCP's; else a digest of the first bytes, to tell copies apart
     acknowledgment: NDArray[np.uint32]  # TCP's; for UDP, the first two bytes, which are the ID of a DNS message
     payload: NDArray[np.int32]  # bytes above the transport header, on the wire; for SCTP, 0 unless it carries DATA
     identification: NDArray[np.uint16]  # IPv4's; 0 for IPv6
+    payload_start: NDArray[np.int32]  # where a TCP segment's payload begins in `data`
+    captured: NDArray[np.int32]  # how much of that payload is there
+    data: NDArray[np.uint8]  # shared by all rows; the reader overwrites it with the next batch
+
+    @property
+    def columns(self) -> dict[str, Any]:
+        return {column.name: getattr(self, column.name) for column in fields(self) if column.name != "data"}
+
+    def taken(self, rows: NDArray[Any]) -> "Packets":
+        """These rows, with a copy of their part of `data`."""
+        columns = {name: column[rows] for name, column in self.columns.items()}
+        starts = columns["payload_start"]
+        first, stop = starts.min(initial=len(self.data)), (starts + columns["captured"]).max(initial=0)
+        columns["payload_start"] = starts - first
+        return Packets(**columns, data=self.data[first:stop].copy())
+
+    @staticmethod
+    def joined(batches: Sequence["Packets"]) -> "Packets":
+        columns = {name: np.concatenate([getattr(batch, name) for batch in batches]) for name in batches[0].columns}
+        firsts = np.cumsum([0, *(len(batch.data) for batch in batches[:-1])], dtype=np.int32)
+        columns["payload_start"] += np.repeat(firsts, [len(batch.time) for batch in batches])
+        return Packets(**columns, data=np.concatenate([batch.data for batch in batches]))
 
 
 @dataclass

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ctnor_cli.capture import layers as L
-from ctnor_cli.capture.frames import MAX_ROWS, TIME, CutOff, Table, Window
+from ctnor_cli.capture.frames import MAX_ROWS, TIME, Bytes, CutOff, Table, Window
 from ctnor_cli.capture.headers import decode
 from ctnor_cli.capture.links import LINK_TYPES, first_layers, link_type
 from ctnor_cli.capture.magic import HEAD_SIZE, PCAPNG_MAGIC, is_capture, other_format
@@ -39,7 +39,7 @@ def read_packets(source: Source, tally: Tally, *, tunnels: bool = True) -> Itera
     window, names, links = Window(source), Names(), Counter[int]()
     seen, skipped = np.zeros(L.LAYERS, np.int64), np.zeros(L.LAYERS, np.int64)
     # Rows whose length is a power of two would compete for the same lines of the processor's cache.
-    narrow, answers = np.empty((8, MAX_ROWS + 16), np.uint32), np.empty((MAX_ROWS, 2), np.int64)
+    narrow, answers = np.empty((10, MAX_ROWS + 16), np.uint32), np.empty((MAX_ROWS, 2), np.int64)
     problem = None
     try:
         for table in _tables(window, names):
@@ -49,7 +49,7 @@ def read_packets(source: Source, tally: Tally, *, tunnels: bool = True) -> Itera
             count, messages = decode(window.data, table, layers, tunnels, wide, narrow, answers, seen, skipped)
             names.add_answers(window.data, answers[:messages])
             if count:
-                yield _packets(wide[:, :count], narrow[:, :count])
+                yield _packets(wide[:, :count], narrow[:, :count], window.data)
     except CutOff as cut:
         problem = f"the file {cut}"
     warnings = _account(tally, links, seen, skipped)
@@ -71,7 +71,7 @@ def _tables(window: Window, names: Names) -> Iterator[Table]:
         yield from read_pcapng(window, names) if head[:4] == PCAPNG_MAGIC else read_pcap(window)
 
 
-def _packets(wide: Table, narrow: np.ndarray) -> Packets:
+def _packets(wide: Table, narrow: np.ndarray, data: Bytes) -> Packets:
     source_high, source_low, destination_high, destination_low = wide[1:].view(np.uint64)
     return Packets(
         time=wide[0],
@@ -87,6 +87,9 @@ def _packets(wide: Table, narrow: np.ndarray) -> Packets:
         acknowledgment=narrow[5].copy(),
         payload=narrow[6].astype(np.int32),
         identification=narrow[7].astype(np.uint16),
+        payload_start=narrow[8].astype(np.int32),
+        captured=narrow[9].astype(np.int32),
+        data=data,
     )
 
 

@@ -59,6 +59,7 @@ def test_tags_pair_replies_with_queries_and_show_retries():
         *(np.array(list(map(at, time))), none, none + 1, none, none + 1, port, 40053 - port),
         *(np.full(len(time), UDP, np.uint8), none.astype(np.uint8), time.astype(np.uint32), tag.astype(np.uint32)),
         *(np.full(len(time), 40, np.int32), none.astype(np.uint16)),
+        *(none.astype(np.int32), none.astype(np.int32), np.zeros(0, np.uint8)),
     )
     folder = Folder(every_packet=False)
     folder.add(packets)

@@ -19,7 +19,7 @@ from ctnor_cli.capture.source import Source, open_source
 SECOND = 10**9
 START = 1_700_000_000 * SECOND
 MACS = bytes.fromhex("021122334401021122334402")
-Row = namedtuple("Row", [field.name for field in dataclasses.fields(Packets)])
+Row = namedtuple("Row", [field.name for field in dataclasses.fields(Packets)][:-3])  # without the payload bytes
 
 COMPRESSIONS = {
     "gzip": lambda data: gzip.compress(data, 1, mtime=0),
