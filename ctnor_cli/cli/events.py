@@ -17,6 +17,7 @@ FORMATS = ("ctnor", "csv")
 @traces_argument
 @selection_options
 @read_options
+@click.option("--endpoints", is_flag=True, help="Also keep each request's route or method, for --by endpoint.")
 @click.option("--format", type=click.Choice(FORMATS), help="[default: csv on stdout or for -o FILE.csv, else ctnor]")
 @click.option("-o", "--output", metavar="FILE", help="Write to this file, replacing it atomically.")
 @run_options
@@ -24,9 +25,9 @@ FORMATS = ("ctnor", "csv")
 def command(traces: tuple[str, ...], format: str | None, output: str | None, **options: Any) -> None:
     """Save a trace's events in a small file, or print them.
 
-    A .ctnor file holds times, addresses, services and names, and no payload. Every command takes it in place of the
-    capture and gives the same report. The CSV form is an event table, which can be read back too. Without --host,
-    the events of every host are kept.
+    A .ctnor file holds times, addresses, services and names, and no payload but the routes that --endpoints asks
+    for. Every command takes it in place of the capture and gives the same report. The CSV form is an event table,
+    which can be read back too. Without --host, the events of every host are kept.
 
     \b
     Examples:

@@ -30,6 +30,12 @@ read_options = bundle(
         metavar="PORT",
         help="A port that belongs to servers, where the guess is wrong: 50051, udp/7000 or 9000-9100. Repeats.",
     ),
+    click.option(
+        "--route",
+        multiple=True,
+        metavar="PATTERN",
+        help="Requests whose path fits this are one endpoint, where the guess is wrong: '/users/*/orders'. Repeats.",
+    ),
     decoding_options,
 )
 
@@ -38,19 +44,27 @@ selection_options = bundle(
         "--host",
         multiple=True,
         metavar="IP_OR_CIDR",
-        help="Hosts to analyse. Repeats.  [default: every host with something to test]",
+        help="Hosts to analyse, or the names of workloads. Repeats.  [default: every host with something to test]",
     ),
     click.option(
         "--exclude",
         multiple=True,
         metavar="SPEC",
-        help="Leave out an address, a network or a service: 10.0.0.9, 10.1.0.0/16, tcp/22 or 10.0.0.9:tcp/22. Repeats.",
+        help="Leave out an address, a network, a workload or a service: 10.0.0.9, 10.1.0.0/16, shop/cart, tcp/22 or "
+        "10.0.0.9:tcp/22. Repeats.",
     ),
     click.option(
         "--same-host",
         multiple=True,
         metavar="IP,IP...",
         help="Addresses or networks of one host, which goes by the first: 10.0.0.5,127.0.0.1,::1. Repeats.",
+    ),
+    click.option(
+        "--workloads",
+        multiple=True,
+        metavar="FILE",
+        help="Addresses with one name are replicas of one host. A hosts file, or the output of "
+        "`kubectl get pods,services -A -o json`. Repeats, oldest first.",
     ),
 )
 
@@ -61,6 +75,7 @@ channel_options = bundle(
         type=click.Choice(POOLINGS),
         default="peer",
         show_default=True,
-        help="One input for each client of a served port, or one for all of them.",
+        help="One input for each client of a served port, one for all of them, or one for each HTTP route or gRPC "
+        "method that the capture shows.",
     ),
 )

@@ -9,6 +9,8 @@ import numpy as np
 from ctnor_cli.capture.packets import IPV4_MAPPED
 from ctnor_cli.trace.arrays import Mask
 
+Network = ipaddress.IPv4Network | ipaddress.IPv6Network
+
 
 def address_text(high: int, low: int) -> str:
     """The usual spelling of an address as `Packets` holds it."""
@@ -23,6 +25,11 @@ def packed(address: str) -> bytes | None:
         return socket.inet_pton(socket.AF_INET6 if ":" in address else socket.AF_INET, address)
     except (OSError, ValueError):
         return None
+
+
+def held_by(address: str, workload: str) -> str:
+    """An address that changed hands within one trace, for as long as `workload` had it."""
+    return f"{address}%{workload}"
 
 
 def address_order(address: str) -> tuple[int, bytes, str]:
@@ -42,20 +49,22 @@ def is_machine(address: str) -> bool:
     return address not in ("0.0.0.0", "::", "*") and not is_group(address)
 
 
-def is_network(text: str) -> bool:
-    """Whether this spells an IP address or network."""
+def parse_network(text: str) -> Network | None:
+    """The IP address or network that `text` spells, if it does."""
     try:
-        return bool(ipaddress.ip_network(text, strict=False))
+        return ipaddress.ip_network(text, strict=False)
     except ValueError:
-        return False
+        return None
+
+
+def is_network(text: str) -> bool:
+    return parse_network(text) is not None
 
 
 def matching(addresses: Sequence[str], pattern: str) -> Mask:
     """Which addresses are `pattern`, or lie in it if it is a network."""
-    try:
-        network = ipaddress.ip_network(pattern, strict=False)
-    except ValueError:
+    if (network := parse_network(pattern)) is None:
         return np.array([address == pattern for address in addresses], bool)
     first, last = network.network_address.packed, network.broadcast_address.packed
-    raws = (packed(address) or b"" for address in addresses)
+    raws = (packed(address.partition("%")[0]) or b"" for address in addresses)
     return np.array([len(raw) == len(first) and first <= raw <= last for raw in raws], bool)

@@ -83,11 +83,15 @@ def _host(trace: Trace, owners: _Owners, number: int, inputs: Streams, outputs: 
     return Host(name, inputs, outputs, spans, tuple(trace.addresses[member] for member in members.tolist()))
 
 
+def _times(trace: Trace, bit: int) -> Integers:
+    return {REPLIED: trace.end, SERVED: trace.arrival}.get(bit, trace.time)
+
+
 def _side(trace: Trace, owners: _Owners, bit: int) -> _Side:
     client, server = trace.links[:, 0], trace.links[:, 1]
     address, remote = (server, client) if bit == SERVED else (client, server)
     chosen = trace.seen & bit != 0
-    time = trace.end if bit == REPLIED else trace.time
+    time = _times(trace, bit)
     views = trace.view[address]
     for view in np.unique(views).tolist():
         inside = observed.within(trace.views[view], time)
@@ -115,8 +119,9 @@ def _streams(trace: Trace, owners: _Owners, numbers: list[int], sides: list[_Sid
         for some in np.array_split(mine, 1 + starts[-1] // 250_000):
             rows, places = rows_of(trace.offsets, link[order[some]]), rows_of(starts, some)
             event[places] = rows = rows[side.chosen[rows]]
-            time[places] = (trace.end if side.bit == REPLIED else trace.time)[rows]
+            time[places] = _times(trace, side.bit)[rows]
     end, port = trace.end[event], trace.port[event]
+    np.maximum(end, time, out=end)
     # The links of one channel lie close together, so the low bits of their numbers tell them apart.
     connection = (np.repeat((link[order] << 16).astype(np.uint32), counts[order]) | port) * (port > 0)
     columns: list[Column] = [time, end, event, connection, np.repeat(replica[order].astype(np.int32), counts[order])]

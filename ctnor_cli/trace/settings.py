@@ -2,9 +2,13 @@
 
 import ipaddress
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from ctnor_cli.errors import CtnorError, check_choice
+
+if TYPE_CHECKING:
+    from ctnor_cli.trace.workloads.claims import Claims
 
 EVENT_KINDS = ("calls", "packets")
 DATE_ORDERS = ("dmy", "mdy")
@@ -26,6 +30,11 @@ class ReadSettings:
         check_choice("--events", self.events, EVENT_KINDS)
         if self.date_order is not None:
             check_choice("--date-order", self.date_order, DATE_ORDERS)
+        for pattern in self.route:
+            if not re.fullmatch(r"(?:[A-Z-]+ +)?/[^\s?#]*", pattern):
+                raise CtnorError(f"--route: {pattern!r} is not a path such as '/users/*/orders' or 'GET /items/{{id}}'")
+        if self.route and not self.endpoints:
+            raise CtnorError("--route goes with --by endpoint, or with --endpoints of `ctnor events`")
         self.server_ports()
 
     def server_ports(self) -> list[tuple[str | None, int, int]]:
@@ -47,6 +56,9 @@ class ChannelSettings:
     exclude: tuple[str, ...] = ()
     by: str = "peer"
     same_host: tuple[str, ...] = ()
+    workloads: tuple[str, ...] = ()
+    # What those files say. They are read once, since they may be pipes.
+    claims: "Claims | None" = field(default=None, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         check_choice("--by", self.by, POOLINGS)
@@ -60,6 +72,10 @@ class ChannelSettings:
                 raise CtnorError(
                     f"--same-host: {group!r} is not an address followed by the host's others, such as 127.0.0.1,::1"
                 )
+        if self.workloads and self.claims is None:
+            from ctnor_cli.trace.workloads.files import read_workloads  # `--help` must not import NumPy.
+
+            object.__setattr__(self, "claims", read_workloads(self.workloads))
 
 
 def _check_pattern(option: str, pattern: str) -> None:

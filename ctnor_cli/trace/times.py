@@ -7,6 +7,7 @@ from decimal import Decimal
 from ctnor_cli.runtime.units import NANOSECONDS
 
 LATEST = 2**63 - 1  # in the year 2262
+FIRST_DATE = 315_532_800 * NANOSECONDS  # 1980. Earlier times count from the start of a recording, not from the epoch.
 _EPOCH = datetime(1970, 1, 1)
 _NUMBER = re.compile(r"[+-]?(\d{1,30}(\.\d{0,30})?|\.\d{1,30})(e[+-]?\d{1,3})?", re.ASCII | re.IGNORECASE)
 _ISO = re.compile(

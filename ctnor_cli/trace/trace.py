@@ -1,14 +1,15 @@
 """A trace: the events of any number of hosts, and when each host was watched."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ctnor_cli.errors import CtnorError
 from ctnor_cli.trace import spans as observed
-from ctnor_cli.trace.addresses import address_order
+from ctnor_cli.trace.addresses import address_order, held_by
 from ctnor_cli.trace.arrays import (
     Column,
     Integers,
@@ -21,6 +22,7 @@ from ctnor_cli.trace.arrays import (
     rows_of,
     sort_within,
 )
+from ctnor_cli.trace.faults import Fault
 
 # Bits of `seen`: as what an event counts. An answered call in a capture is all three.
 OUTPUT, SERVED, REPLIED = 1, 2, 4  # the client's output; the server's input; at its `end`, the client's input
@@ -35,7 +37,10 @@ EVENT_COLUMNS = {
     "endpoint": np.uint16,
     "port": np.uint16,
     "opens": np.bool_,
+    "setup": np.uint32,
 }
+MOST_ENDPOINTS = 65_535
+RULES = 2  # the version of the rules by which packets become calls. Under 1, every round trip was a call.
 _LONGEST = np.iinfo(np.int64)
 
 
@@ -66,8 +71,12 @@ class Trace:
     endpoint: Column = field(default_factory=absent)  # into `endpoints`
     port: Column = field(default_factory=absent)  # the client's, which tells a link's connections apart
     opens: Column = field(default_factory=absent)  # It is the first call on a connection that was seen to open.
+    setup: Column = field(default_factory=absent)  # microseconds of handshakes between `time` and the request
     endpoints: tuple[str, ...] = ("",)  # routes and methods, sorted
     workloads: dict[str, str] = field(default_factory=dict)  # address to the host of which it is a replica
+    visibility: dict[tuple[str, str], str] = field(default_factory=dict)  # of endpoints, by server and service
+    faults: tuple[Fault, ...] = ()  # sorted
+    rules: tuple[int, ...] = (RULES,)  # by which its parts were counted. Counts under different rules do not compare.
 
     def __post_init__(self) -> None:
         fill_absent(self, EVENT_COLUMNS)
@@ -84,13 +93,19 @@ class Trace:
         """When anything was watched."""
         return observed.union(self.views)
 
+    @cached_property
+    def arrival(self) -> Integers:
+        """When each request reached its server."""
+        return self.time + 1000 * self.setup.astype(np.int64) if self.setup.any() else self.time
+
     def between(self, start: int, stop: int) -> "Trace":
         """The events from `start` up to but not including `stop`. One at the very end of a span stays with it."""
         start, stop = max(int(start), _LONGEST.min), min(int(stop), _LONGEST.max)
         views = tuple(observed.clip(spans, start, stop) for spans in self.views)
         last = stop if stop in self.spans[:, 1] else stop - 1
         inside = (self.time >= start) & (self.time <= last) & observed.within(observed.union(views), self.time)
-        return replace(self.only(inside), views=views)
+        faults = tuple(fault for fault in self.faults if fault.start < stop and fault.stop >= start)
+        return replace(self.only(inside), views=views, faults=faults)
 
     def only(self, chosen: Mask) -> "Trace":
         """The chosen events, over the same spans."""
@@ -142,6 +157,49 @@ def arranged(trace: Trace) -> Trace:
     return replace(trace, offsets=offsets, endpoints=endpoints, **columns)
 
 
+def readdressed(trace: Trace, addresses: Sequence[str], origins: Integers, ends: Integers) -> Trace:
+    """`trace` with its links between other `addresses`, which may repeat.
+
+    Each is watched whenever its origin among the trace's own was. `ends` has each link's new client and server.
+    """
+    table, place = np.unique(np.array(addresses, object), return_inverse=True)
+    parts = [(np.unique(place[trace.view[origins] == at]), [spans], 0) for at, spans in enumerate(trace.views)]
+    views, view = combine_views(len(table), parts)
+    links = np.column_stack([place[ends], trace.links[:, 2]])
+    by_server: dict[str, list[tuple[str, str]]] = {}
+    for (server, service), shown in trace.visibility.items():
+        by_server.setdefault(server, []).append((service, shown))
+    moves = {(trace.addresses[origin], new) for origin, new in zip(origins.tolist(), addresses, strict=True)}
+    visibility = _merged_visibility(
+        ((new, service), shown) for old, new in moves for service, shown in by_server.get(old, ())
+    )
+    trace = replace(trace, visibility=visibility, **{name: column.copy() for name, column in trace.columns.items()})
+    return arranged(replace(trace, addresses=tuple(table.tolist()), links=links, views=views, view=view))
+
+
+def _merged_visibility(entries: Iterable[tuple[tuple[str, str], str]]) -> dict[tuple[str, str], str]:
+    """Any reason why endpoints are hidden sorts before "visible", and so wins."""
+    return dict(sorted(entries, reverse=True))
+
+
+def renamed(trace: Trace, addresses: Sequence[str]) -> Trace:
+    """`trace` with each address replaced by that of `addresses`, which keeps its workload or else takes this one's."""
+    pairs = zip(trace.addresses, addresses, strict=True)
+    workloads = {new: trace.workloads.get(new, trace.workloads[old]) for old, new in pairs if old in trace.workloads}
+    return replace(readdressed(trace, addresses, np.arange(len(addresses)), trace.links[:, :2]), workloads=workloads)
+
+
+def told_apart(traces: Sequence[Trace]) -> list[Trace]:
+    """`traces`, in which an address that they give to different workloads has become one address for each."""
+    last = {address: name for trace in traces for address, name in trace.workloads.items()}
+    disputed = {address for trace in traces for address, name in trace.workloads.items() if name != last[address]}
+    result = []
+    for trace in traces:
+        held = {address: held_by(address, trace.workloads[address]) for address in disputed & trace.workloads.keys()}
+        result.append(renamed(trace, [held.get(address, address) for address in trace.addresses]) if held else trace)
+    return result
+
+
 def _sorted_table(texts: Sequence[str], used: Column, key: Callable[[str], Any]) -> tuple[tuple[str, ...], Integers]:
     """The distinct texts in use, in order, and where each of `texts` went."""
     table = tuple(sorted({texts[at] for at in used.tolist()}, key=key))
@@ -153,6 +211,7 @@ def join(traces: Sequence[Trace]) -> Trace:
     """One trace from several. What they hold twice counts once, and each host keeps the spans of those it is in."""
     if len(traces) == 1:
         return traces[0]
+    traces = told_apart(traces)
     addresses = tuple(dict.fromkeys(address for trace in traces for address in trace.addresses))
     position = {address: at for at, address in enumerate(addresses)}
     places = [np.array([position[address] for address in trace.addresses], np.int64) for trace in traces]
@@ -164,6 +223,11 @@ def join(traces: Sequence[Trace]) -> Trace:
         for trace, place, first in zip(traces, places, first_services, strict=False)
     ]
     nothing, endpoints = np.empty(0, np.int64), sorted({"", *(label for trace in traces for label in trace.endpoints)})
+    if len(endpoints) - 1 > MOST_ENDPOINTS:
+        raise CtnorError(
+            f"the traces together have {len(endpoints) - 1:,} endpoints, over the limit of {MOST_ENDPOINTS:,}; "
+            "join routes with --route, or use --by service"
+        )
     number = {label: at for at, label in enumerate(endpoints)}
     renumbered = [np.array([number[label] for label in trace.endpoints], np.uint16) for trace in traces]
     traces = [replace(trace, endpoint=new[trace.endpoint]) for trace, new in zip(traces, renumbered, strict=True)]
@@ -186,6 +250,9 @@ def join(traces: Sequence[Trace]) -> Trace:
             logged=bool(traces) and all(trace.logged for trace in traces),
             endpoints=tuple(endpoints),
             workloads={address: name for trace in traces for address, name in trace.workloads.items()},
+            visibility=_merged_visibility(entry for trace in traces for entry in trace.visibility.items()),
+            faults=tuple(sorted({fault for trace in traces for fault in trace.faults})),
+            rules=tuple(sorted({rules for trace in traces for rules in trace.rules})) or (RULES,),
             **columns,
         )
     )

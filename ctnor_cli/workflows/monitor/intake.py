@@ -6,13 +6,12 @@ from dataclasses import dataclass, replace
 from ctnor_cli.errors import log
 from ctnor_cli.runtime.units import NANOSECONDS
 from ctnor_cli.trace.settings import ReadSettings
-from ctnor_cli.trace.times import iso_text
+from ctnor_cli.trace.times import FIRST_DATE, iso_text
 from ctnor_cli.trace.trace import Trace, join
 from ctnor_cli.workflows.monitor.captures import Capture
 from ctnor_cli.workflows.monitor.state import State
 
 MOST_SEEN = 2000
-_YEAR_1980 = 315_532_800 * NANOSECONDS  # Earlier times count from the start of a recording, not from the epoch.
 _BETWEEN_RECORDINGS = 3600 * NANOSECONDS
 
 
@@ -62,7 +61,7 @@ def admit(captures: list[Capture], state: State, until: int | None) -> list[Arri
 
 
 def _dated(capture: Capture) -> bool:
-    return capture.start >= _YEAR_1980
+    return capture.start >= FIRST_DATE
 
 
 def _is_new(capture: Capture, until: int | None, grown: bool) -> bool:
@@ -93,4 +92,6 @@ def new_traces(arrivals: list[Arrival], until: int | None, read: ReadSettings) -
 
 
 def _shifted(trace: Trace, by: int) -> Trace:
-    return replace(trace, time=trace.time + by, end=trace.end + by, views=tuple(view + by for view in trace.views))
+    views = tuple(view + by for view in trace.views)
+    faults = tuple(fault._replace(start=fault.start + by, stop=fault.stop + by) for fault in trace.faults)
+    return replace(trace, time=trace.time + by, end=trace.end + by, views=views, faults=faults)

@@ -17,7 +17,22 @@ from ctnor_cli.workflows.shared.settings import Settings, Source
 
 Traces: TypeAlias = Source | pd.DataFrame | Iterable[Source | pd.DataFrame]
 
-_REAL = ("weight", "caused", "statistic", "p_value", "q_value", "delay_", "duration_", "rate_")
+# How the names of columns begin that hold numbers, some of which may be unknown.
+_REAL = (
+    *(
+        "weight",
+        "caused",
+        "statistic",
+        "p_value",
+        "q_value",
+        "delay_",
+        "duration_",
+        "rate_",
+        "own_time_",
+        "failed_share_",
+    ),
+    *("output_failures", "output_period", "input_connections", "output_connections", "failures", "connections"),
+)
 
 
 def run(workflow: Callable[..., Report], traces: Traces, options: dict[str, Any], **keywords: Any) -> pd.DataFrame:

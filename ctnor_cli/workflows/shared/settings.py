@@ -1,7 +1,7 @@
 """Every stage's settings in one object, built from the flat options of the command line or the API."""
 
 import os
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from ctnor_cli.inference.settings import ChangeSettings, DiscoverySettings, ModelSettings
@@ -38,7 +38,7 @@ class Settings:
         for stage in fields(cls):
             if stage.name != "names":
                 kind: Any = stage.type
-                values = {f: options.pop(f.name, None) for f in fields(kind)}
+                values = {f: options.pop(f.name, None) for f in fields(kind) if f.repr}
                 given = {f.name: _shaped(value, f.default) for f, value in values.items() if value is not None}
                 stages[stage.name] = kind(**given)
         if options:
@@ -47,7 +47,8 @@ class Settings:
 
     def recorded(self, *stages: str) -> dict[str, Any]:
         """The named stages' options, for a JSON report."""
-        return {name: value for stage in stages for name, value in asdict(getattr(self, stage)).items()}
+        chosen = [getattr(self, stage) for stage in stages]
+        return {option.name: getattr(each, option.name) for each in chosen for option in fields(each) if option.repr}
 
 
 def _shaped(value: Any, default: Any) -> Any:

@@ -1,0 +1,1 @@
+"""Which workload each address belongs to: the files that say so, and their effect on a trace."""
