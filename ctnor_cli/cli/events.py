@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from ctnor_cli.cli.options import run_options, verbosity_options, wants_progress
-from ctnor_cli.cli.output import choose_format, write_bytes
+from ctnor_cli.cli.output import choose_format, output_option, write_bytes
 from ctnor_cli.cli.trace_options import read_options, selection_options, traces_argument
 from ctnor_cli.errors import CtnorError
 
@@ -19,7 +19,7 @@ FORMATS = ("ctnor", "csv")
 @read_options
 @click.option("--endpoints", is_flag=True, help="Also keep each request's route or method, for --by endpoint.")
 @click.option("--format", type=click.Choice(FORMATS), help="[default: csv on stdout or for -o FILE.csv, else ctnor]")
-@click.option("-o", "--output", metavar="FILE", help="Write to this file, replacing it atomically.")
+@output_option
 @run_options
 @verbosity_options
 def command(traces: tuple[str, ...], format: str | None, output: str | None, **options: Any) -> None:

@@ -81,7 +81,18 @@ def run(arguments: list[str]) -> int:
     return TROUBLE
 
 
+def _fill_closed_streams() -> None:
+    """Else the next file to be opened would take a closed stream's number, and get what was meant for the stream."""
+    for descriptor, name in enumerate(("stdin", "stdout", "stderr")):
+        if getattr(sys, name) is None:
+            # Warnings may vanish, but writing a report must fail.
+            os.dup2(os.open(os.devnull, os.O_WRONLY if name == "stderr" else os.O_RDONLY), descriptor)
+            if name != "stdin":
+                setattr(sys, name, os.fdopen(descriptor, "w", errors="backslashreplace"))
+
+
 def main() -> None:
+    _fill_closed_streams()
     # BLAS threads would fight --jobs for the cores, and would make sums depend on the machine.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make many objects and little garbage. Collecting them, now and at exit, costs a fifth of a short run.

@@ -7,7 +7,15 @@ import click
 
 from ctnor_cli.cli.model_options import change_options, discovery_options, exit_code_option, model_options
 from ctnor_cli.cli.options import run_options, verbosity_options, wants_progress
-from ctnor_cli.cli.output import CHANGE_FORMATS, MODEL_FORMATS, choose_format, emit, names_option, output_options
+from ctnor_cli.cli.output import (
+    CHANGE_FORMATS,
+    MODEL_FORMATS,
+    choose_format,
+    emit,
+    exit_on_change,
+    names_option,
+    output_options,
+)
 from ctnor_cli.cli.trace_options import channel_options, read_options, traces_argument
 from ctnor_cli.errors import log
 
@@ -63,5 +71,4 @@ def command(
     report = monitor(traces, state, settings, baseline=baseline, models=chosen in MODEL_FORMATS, deliver=deliver)
     if report.learning and report.captures and sys.stderr.isatty():
         log.info("learnt the baseline; later captures are compared with it")
-    if exit_code and any(row["changed"] for row in report.rows):
-        raise click.exceptions.Exit(1)
+    exit_on_change(report, exit_code)

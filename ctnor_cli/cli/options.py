@@ -42,6 +42,6 @@ verbosity_options = bundle(
 )
 
 run_options = bundle(
-    click.option("--jobs", type=int, metavar="N", help="Cores to use.  [default: all]"),
+    click.option("--jobs", type=int, metavar="N", help="Cores to use.  [default: all, within any CPU quota]"),
     click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address."),
 )

@@ -1,5 +1,6 @@
 """The options that say where a result goes and in which format, and the writing of it."""
 
+import errno
 import os
 import sys
 from collections.abc import Iterator
@@ -28,6 +29,7 @@ _EXTENSIONS = {
 
 _NOT_WRITTEN = (".gz", ".zst", ".xz", ".bz2", ".lz4", ".zip", ".xlsx", ".xls", ".parquet", ".pdf", ".png", ".svg")
 
+output_option = click.option("-o", "--output", metavar="FILE", help="Write to this file, replacing it atomically.")
 names_option = click.option(
     "--names", metavar="FILE", help="Names for addresses, networks and services, in the format of /etc/hosts."
 )
@@ -41,7 +43,7 @@ def output_options(*formats: str) -> Decorator:
             type=click.Choice(formats),
             help="[default: by the extension of -o, else table on a terminal and csv in a pipe]",
         ),
-        click.option("-o", "--output", metavar="FILE", help="Write to this file, replacing it atomically."),
+        output_option,
     )
 
 
@@ -65,10 +67,16 @@ def choose_format(format: str | None, output: str | None, formats: tuple[str, ..
 @contextmanager
 def write_bytes(output: str | None) -> Iterator[BinaryIO]:
     """Stdout when `output` is None or "-", else a file that replaces `output` once it is complete."""
-    if output in (None, "-", "/dev/stdout"):
-        sys.stdout.flush()
-        yield sys.stdout.buffer
-        sys.stdout.buffer.flush()
+    if output in (None, "-"):
+        try:
+            sys.stdout.flush()
+            yield sys.stdout.buffer
+            sys.stdout.buffer.flush()
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            cause = "it is closed" if error.errno == errno.EBADF else error.strerror or error
+            raise CtnorError(f"standard output: cannot write: {cause}") from None
     else:
         from ctnor_cli.runtime.atomic import replacing
 
@@ -91,3 +99,8 @@ def emit(report: "Report", format: str, output: str | None) -> None:
     if format != "table":
         for note in report.notes:
             log.info("%s", note)
+
+
+def exit_on_change(report: "Report", exit_code: bool) -> None:
+    if exit_code and any(row["changed"] for row in report.rows):
+        raise click.exceptions.Exit(1)

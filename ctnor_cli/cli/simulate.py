@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from ctnor_cli.cli.options import verbosity_options
-from ctnor_cli.cli.output import choose_format, write_bytes
+from ctnor_cli.cli.output import choose_format, output_option, write_bytes
 from ctnor_cli.errors import CtnorError, log
 from ctnor_cli.workflows.simulate.options import SimulationOptions
 
@@ -55,7 +55,7 @@ def _format(format: str | None, output: str | None) -> str:
 )
 @click.option("--start", default=DEFAULT.start, show_default=True, metavar="TIME", help="ISO 8601 or epoch seconds.")
 @click.option("--format", type=click.Choice(FORMATS), help="[default: by the extension of -o, else csv]")
-@click.option("-o", "--output", metavar="FILE", help="Write to this file, replacing it atomically.")
+@output_option
 @verbosity_options
 def command(format: str | None, output: str | None, **options: Any) -> None:
     """Draw an event table or a capture from a known model, to see what ctnor can find.

@@ -1,10 +1,11 @@
 """A pool of forked processes, for work that holds the GIL.
 
 A fork inherits the function and the items, so nothing is imported or pickled on the way in. The pools of the
-standard library would leave idle workers behind after a kill, still holding the monitor's lock. These end with
-the item in hand.
+standard library would leave idle workers behind after a kill, still holding the monitor's lock. The kernel ends
+these with their parent.
 """
 
+import ctypes
 import os
 import pickle
 import signal
@@ -12,7 +13,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
@@ -20,6 +21,7 @@ from ctnor_cli.errors import CtnorError
 from ctnor_cli.runtime.threads import Item, Result, Threads, with_progress
 
 TICKETS = 256  # one byte each, so that all fit in a pipe and each read takes exactly one
+_PR_SET_PDEATHSIG = 1  # prctl(2)
 
 
 @dataclass(frozen=True)
@@ -32,13 +34,13 @@ class Forks:
     def map(self, function: Callable[[Item], Result], items: Sequence[Item], label: str) -> list[Result]:
         if self.cores == 1 or len(items) < 2 or not _can_fork():
             return Threads(self.cores, self.progress).map(function, items, label)
-        count, parent = min(len(items), TICKETS), os.getpid()
+        count = min(len(items), TICKETS)
         queue, feed = os.pipe()
         os.write(feed, bytes(range(count)))
         os.close(feed)
 
         def tickets() -> Iterator[int]:
-            while parent in (os.getpid(), os.getppid()) and (ticket := os.read(queue, 1)):
+            while ticket := os.read(queue, 1):
                 yield ticket[0]
 
         def work(ticket: int) -> list[Result] | Exception:
@@ -91,13 +93,16 @@ def _can_fork() -> bool:
 def _stop(children: dict[int, int]) -> None:
     for child, channel in children.items():
         os.close(channel)
-        os.kill(child, signal.SIGKILL)
-        os.waitpid(child, 0)
+        # Where SIGCHLD is ignored, a child that has ended is gone, and its number may be another process's.
+        with suppress(ChildProcessError, ProcessLookupError):
+            if not os.waitpid(child, os.WNOHANG)[0]:
+                os.kill(child, signal.SIGKILL)
+                os.waitpid(child, 0)
 
 
 def _start(work: Callable[[], Any]) -> dict[int, int]:
     """The process that does `work`, and the pipe on which its result comes. Nothing if no process can be had."""
-    channel, back = os.pipe()
+    parent, (channel, back) = os.getpid(), os.pipe()
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DeprecationWarning)  # about BLAS threads, which handle a fork themselves
@@ -108,15 +113,17 @@ def _start(work: Callable[[], Any]) -> dict[int, int]:
         return {}
     if not child:
         os.close(channel)
-        _serve(work, back)
+        _serve(work, back, parent)
     os.close(back)
     return {child: channel}
 
 
-def _serve(work: Callable[[], Any], back: int) -> NoReturn:
+def _serve(work: Callable[[], Any], back: int, parent: int) -> NoReturn:
     try:
-        with open(back, "wb") as file:
-            pickle.dump(work(), file, pickle.HIGHEST_PROTOCOL)
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
+        if os.getppid() == parent:  # It may have died before that call.
+            with open(back, "wb") as file:
+                pickle.dump(work(), file, pickle.HIGHEST_PROTOCOL)
     finally:
         os._exit(0)
 

@@ -1,11 +1,11 @@
 """Choosing where the work runs: threads, forks or a Dask cluster."""
 
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
 from ctnor_cli.errors import CtnorError
+from ctnor_cli.runtime.cores import usable_cores
 from ctnor_cli.runtime.forks import Forks
 from ctnor_cli.runtime.threads import Pool, Threads
 
@@ -26,8 +26,7 @@ class RunSettings:
 
     @property
     def cores(self) -> int:
-        usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        return self.jobs or usable or 1
+        return self.jobs or usable_cores()
 
 
 @contextmanager

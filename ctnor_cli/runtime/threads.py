@@ -19,7 +19,7 @@ class Pool(Protocol):
 
 def with_progress(results: Iterable[Result], total: int, label: str, shown: bool) -> Iterable[Result]:
     """`results`, with a progress bar if one is wanted and stderr is a terminal."""
-    if not (shown and total > 1 and sys.stderr.isatty()):
+    if not (shown and total > 1 and sys.stderr is not None and sys.stderr.isatty()):
         return results
     from tqdm import tqdm
 

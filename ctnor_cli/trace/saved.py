@@ -118,8 +118,8 @@ def _checked(trace: Trace) -> Trace:
     require(all(isinstance(text, str) for text in texts) and trace.events in EVENT_KINDS, "bad header")
     require(0 <= trace.quiet < 2**63 and trace.endpoints[:1] == ("",) and all(map(_sound, trace.faults)), "bad header")
     require(trace.rules and all(type(rules) is int for rules in trace.rules), "bad header")
-    tables = map(address_order, trace.addresses), map(service_order, trace.services), trace.endpoints
-    require(all(map(_rising, tables)), "tables out of order")
+    in_order = _rising(map(address_order, trace.addresses)) and _rising(map(service_order, trace.services))
+    require(in_order and _rising(trace.endpoints), "tables out of order")
     require(np.array_equal(distinct(*trace.links.T)[0], np.arange(len(trace.links))), "tables out of order")
     in_range = _indexes(trace.links[:, :2], trace.addresses) and _indexes(trace.links[:, 2], trace.services)
     in_range = in_range and _indexes(trace.view, trace.views) and _indexes(trace.endpoint, trace.endpoints)

@@ -1,3 +1,4 @@
+import os
 import signal
 import subprocess
 import sys
@@ -97,3 +98,19 @@ def test_a_table_whose_every_row_is_unusable_is_an_error(ctnor, tmp_path):
     (tmp_path / "t.csv").write_text("time,direction,service\n1,in,\n2,out,\n")
     run = ctnor("deps", tmp_path / "t.csv")
     assert run.status == 2 and "every row was skipped: no service" in run.stderr
+
+
+@pytest.mark.parametrize(
+    ("closed", "arguments", "status", "words"),
+    [
+        ([1], ["simulate", "-q"], 2, "standard output: cannot write: it is closed"),
+        ([1], ["simulate", "-q", "-o", "/dev/stdout"], 2, "/dev/stdout: cannot write"),
+        ([0], ["info", "-"], 2, "standard input: nothing is piped in"),
+        ([0, 1, 2], ["simulate", "-o", "table.csv"], 0, ""),
+    ],
+)
+def test_a_closed_stream_matters_only_where_it_is_needed(ctnor, tmp_path, closed, arguments, status, words):
+    closing = {"preexec_fn": lambda: [os.close(descriptor) for descriptor in closed]}
+    done = subprocess.run([*COMMAND, *arguments], stderr=subprocess.PIPE, text=True, cwd=tmp_path, **closing)
+    assert done.returncode == status and words in done.stderr and done.stderr.count("\n") == bool(status)
+    assert status or (tmp_path / "table.csv").read_text() == ctnor("simulate").stdout

@@ -1,4 +1,5 @@
 import json
+import sys
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
@@ -87,3 +88,9 @@ def test_a_bad_trace_is_one_error(tmp_path, ctnor, content):
 
 def test_a_baseline_with_nothing_to_test_says_so(feed):
     assert "nothing to monitor" in feed(0, None, "--exclude", "web", "--exclude", "api").stderr
+
+
+def test_a_system_without_file_locks_is_told_so(feed, monkeypatch):
+    monkeypatch.setitem(sys.modules, "fcntl", None)
+    run = feed(0, None)
+    assert run.status == 2 and "monitor needs the file locks of Linux or macOS" in run.stderr

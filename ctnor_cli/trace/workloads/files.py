@@ -5,13 +5,11 @@ import re
 from collections.abc import Sequence
 
 from ctnor_cli.errors import CtnorError, log
-from ctnor_cli.runtime.documents import decoded, read_document
+from ctnor_cli.runtime.documents import ENTRY, decoded, hosts_lines, read_document
 from ctnor_cli.trace.addresses import Network, packed, parse_network
 from ctnor_cli.trace.workloads.claims import Claim, Claims
 from ctnor_cli.trace.workloads.kubernetes import COMMAND, claims_of, objects_in
 
-MOST_LINES = 1_000_000
-_ENTRY = re.compile(r'([^\s#]+)\s+(?:"([^"]*)"|\u201c([^\u201d]*)\u201d|([^\s#"\u201c][^\s#]*))([^#]*)')
 _SERVICE = re.compile(r"(.*:)?(tcp|udp|sctp)/\d+|([\d./]+|\[.*\]):\d+", re.IGNORECASE)
 _LIKE_AN_ADDRESS = re.compile(r"\d+\.\d+[\d.*/,;-]*|.*:.*:.*|.*:")
 _EXAMPLE = f"a line is like '10.0.0.5 web', or give the output of `{COMMAND}`"
@@ -31,14 +29,8 @@ def read_workloads(paths: Sequence[str]) -> Claims:
 
 
 def _read_hosts(text: str, path: str, file: int, claims: Claims) -> None:
-    lines = re.split(r"\r\n|\r|\n", text, maxsplit=MOST_LINES)
-    if len(lines) > MOST_LINES:
-        raise CtnorError(f"{path}: is over the limit of {MOST_LINES:,} lines for workloads; name whole networks")
     named = services = 0
-    for number, line in enumerate(lines, 1):
-        line = line.replace("\ufeff", "").replace("\u200b", "").strip().rstrip("\x1a")
-        if not line or line.startswith("#"):
-            continue
+    for number, line in hosts_lines(text, path):
         if _SERVICE.fullmatch(line.split(maxsplit=1)[0]):
             services += 1
             continue
@@ -59,7 +51,7 @@ def _entry(line: str) -> tuple[str | Network, str]:
     """An address, a network or a host of an event table, and its workload. Names after the first are ignored."""
     if "\0" in line or "\ufffd" in line.partition("#")[0]:
         raise ValueError("this is not UTF-8 text; save the workloads as UTF-8")
-    match = _ENTRY.match(line)
+    match = ENTRY.match(line)
     name = match and (match[2] or match[3] or match[4] or "").strip()
     if not match or not name or name == "*":
         raise ValueError(f"{line[:60]!r} is not an address and a name; {_EXAMPLE}")

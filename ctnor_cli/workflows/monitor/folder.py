@@ -27,8 +27,10 @@ _PARTIAL = re.compile(rf"\.({re.escape(STATE_FILE)}|{PERIOD_FILE.pattern})\.\w+{
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Make the folder if need be, and hold it. The system releases the lock however this process ends."""
-    import fcntl
-
+    try:
+        import fcntl
+    except ImportError:
+        raise CtnorError("monitor needs the file locks of Linux or macOS; on Windows, run it under WSL") from None
     try:
         with suppress(FileExistsError):
             folder.mkdir(parents=True)
@@ -38,11 +40,14 @@ def locked(folder: Path) -> Iterator[None]:
     try:
         deadline = time.monotonic() + LONGEST_WAIT_S
         while True:
-            with suppress(BlockingIOError):
+            try:
                 fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
                 break
-            if time.monotonic() > deadline:
-                raise CtnorError(f"{folder}: another ctnor monitor still holds it after {LONGEST_WAIT_S} s")
+            except BlockingIOError:
+                if time.monotonic() > deadline:
+                    raise CtnorError(f"{folder}: another ctnor monitor holds it after {LONGEST_WAIT_S} s") from None
+            except OSError as error:
+                raise CtnorError(f"{folder}: cannot be locked: {error.strerror}; keep it on a local disk") from None
             time.sleep(0.1)
         yield
     finally:

@@ -1,6 +1,7 @@
 """Between the workflows and the DataFrames of the Python API."""
 
 import io
+import logging
 import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -9,8 +10,9 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from ctnor_cli.errors import CtnorError
+from ctnor_cli.errors import CtnorError, log
 from ctnor_cli.report.report import HostReport, Report
+from ctnor_cli.report.results.changes import ChangeReport
 from ctnor_cli.report.results.dependencies import DependencyReport
 from ctnor_cli.trace.times import epoch_text
 from ctnor_cli.workflows.shared.settings import Settings, Source
@@ -52,10 +54,25 @@ def sources(traces: Traces) -> Iterator[list[Source]]:
             if isinstance(item, pd.DataFrame):
                 items[place] = os.path.join(folder, f"DataFrame {place + 1}")
                 _exact_times(item.reset_index(drop=item.index.names == [None])).to_csv(items[place], index=False)
-        try:
+        with _unmentioned(folder + os.sep):
             yield items
-        except CtnorError as error:
-            raise CtnorError(str(error).replace(folder + os.sep, "")) from None
+
+
+@contextmanager
+def _unmentioned(folder: str) -> Iterator[None]:
+    """Errors and warnings name the files in `folder` without it."""
+
+    def shorten(record: logging.LogRecord) -> bool:
+        record.msg, record.args = record.getMessage().replace(folder, ""), ()
+        return True
+
+    log.addFilter(shorten)
+    try:
+        yield
+    except CtnorError as error:
+        raise CtnorError(str(error).replace(folder, "")) from None
+    finally:
+        log.removeFilter(shorten)
 
 
 def _exact_times(frame: pd.DataFrame) -> pd.DataFrame:
@@ -82,6 +99,8 @@ def to_frame(report: Report) -> pd.DataFrame:
         frame.attrs["hypotheses"] = report.hypotheses
     if isinstance(report, DependencyReport) and report.placebo:
         frame.attrs["placebo"] = report.placebo
+    if isinstance(report, ChangeReport):
+        frame.attrs["suspects"] = report.suspects
     return frame
 
 
