@@ -1,12 +1,14 @@
 """What one file is reduced to, on its own and while it streams by."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 from ctnor_cli.calls.bursts import Packed
 from ctnor_cli.calls.flows import Folder
+from ctnor_cli.calls.translation.stage import Translation
 from ctnor_cli.capture.magic import HEAD_SIZE, other_format
-from ctnor_cli.capture.packets import Tally
+from ctnor_cli.capture.packets import Packets, Tally
 from ctnor_cli.capture.reader import is_capture, read_packets
 from ctnor_cli.capture.source import Source
 from ctnor_cli.errors import CtnorError
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
 class CaptureFile:
     name: str
     tally: Tally
+    translated: int  # packets that repeat others under translated addresses
     spans: Integers
     quiet: int  # the longest silence within the spans
     stray: int  # packets whose time lies in no span
@@ -60,11 +63,17 @@ def read_file(settings: ReadSettings, source: Source, *, summary: bool = False) 
             raise CtnorError(f"{source.name}: {foreign}")
         return _read_table(settings, source, summary)
     tally, activity, folder = Tally(), Activity(), Folder(settings.events == "packets")
-    for packets in read_packets(source, tally, tunnels=not settings.no_tunnels):
-        activity.add(packets.time)
+    translation = Translation()
+    for packets in translation.undone(_watched(read_packets(source, tally, tunnels=not settings.no_tunnels), activity)):
         if not summary:
             folder.add(packets)
-    return CaptureFile(source.name, tally, *activity.observed(), *folder.finish())
+    return CaptureFile(source.name, tally, translation.copies, *activity.observed(), *folder.finish())
+
+
+def _watched(batches: Iterable[Packets], activity: Activity) -> Iterator[Packets]:
+    for packets in batches:
+        activity.add(packets.time)
+        yield packets
 
 
 def _read_table(settings: ReadSettings, source: Source, summary: bool) -> EventFile:

@@ -6,8 +6,7 @@ from typing import BinaryIO
 
 from ctnor_cli.errors import log
 from ctnor_cli.reading.load import load
-from ctnor_cli.report.data import csv_text
-from ctnor_cli.report.text import printable
+from ctnor_cli.report.text import csv_text, printable
 from ctnor_cli.runtime.pools import open_pool
 from ctnor_cli.tables.rows import COLUMNS, rows_of_trace
 from ctnor_cli.trace.channels import why_nothing

@@ -47,6 +47,7 @@ def info(sources: Sequence[Source], settings: Settings) -> Report:
         "table_rows": sum(table.rows for table in tables),
         "skipped_rows": _total(table.skipped for table in tables),
         "stored_events": sum(len(file.trace) for file in others),
+        "translated_copies": sum(file.translated for file in captures),
     }
     return Report("info", tuple(row), [row])
 

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ctnor_cli.errors import CtnorError
-from ctnor_cli.report.data import csv_text
+from ctnor_cli.report.text import csv_text
 from ctnor_cli.tables import text
 from tests.support.tables import events, read, refusal
 

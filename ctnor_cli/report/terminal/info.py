@@ -4,6 +4,12 @@ from ctnor_cli.report.report import Report
 from ctnor_cli.report.terminal.layout import Line, aligned
 from ctnor_cli.report.text import counted, duration_text
 
+_TOTALS = {
+    "translated_copies": "Packets repeated by address translation",
+    "stored_events": "Events in tables and saved files",
+    "names": "Addresses with a name",
+}
+
 
 def info_blocks(report: Report) -> list[list[str]]:
     row = report.rows[0]
@@ -22,7 +28,7 @@ def info_blocks(report: Report) -> list[list[str]]:
         events = _counts(
             "Table rows", row["table_rows"], {f"skipped: {why}": n for why, n in row["skipped_rows"].items()}
         )
-    for title, key in (("Events in tables and saved files", "stored_events"), ("Addresses with a name", "names")):
+    for key, title in _TOTALS.items():
         events += _counts(title, row[key], {}) if row[key] else []
     return aligned([period, frames, packets, links, events])
 
