@@ -8,10 +8,22 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any
 
-from ctnor_cli.capture.compression import MAGIC_SIZE, BrokenStream, decompress, is_compressed
+from ctnor_cli.capture.compression import (
+    MAGIC_SIZE,
+    MAX_INNER_WINDOW,
+    MAX_WINDOW,
+    BrokenStream,
+    decompress,
+    is_compressed,
+)
+from ctnor_cli.capture.expansion import Expansion
 from ctnor_cli.errors import CtnorError
 
 MAX_COMPRESSIONS = 4  # one inside another
+
+
+class CutOffWarning(str):
+    """A warning that a file stops short, as one does that is still being written. It is logged as the `msg`."""
 
 
 class Source:
@@ -23,6 +35,8 @@ class Source:
     def __init__(self, name: str, readinto: Callable[[memoryview], int]) -> None:
         self.name = name
         self.problem: str | None = None
+        self.expansion = Expansion(name)
+        self._cut_off = False
         self._readinto = readinto
         self._ahead = memoryview(b"")
         self._ended = False
@@ -30,6 +44,20 @@ class Source:
     @property
     def cut(self) -> bool:
         return self.problem is not None
+
+    def stop(self, problem: str, *, cut_off: bool) -> None:
+        """Note why the stream ends early. The first cause stands, since the others follow from it."""
+        if self.problem is None:
+            self.problem, self._cut_off = problem, cut_off
+
+    def warnings(self, consequence: str) -> list[str]:
+        """The `problem`, if there is one, for the user."""
+        text = f"{self.name}: {self.problem}; {consequence}"
+        return [CutOffWarning(text) if self._cut_off else text] if self.problem else []
+
+    def count_records(self, count: int) -> None:
+        """Account for frames, lines and the like, of which a small compressed file must not hold any number."""
+        self.expansion.add(records=count)
 
     def readinto(self, buffer: Any) -> int:
         view = memoryview(buffer).cast("B")
@@ -39,6 +67,7 @@ class Source:
             while filled < len(view) and not self._ended:
                 count = self._readinto(view[filled:])
                 filled, self._ended = filled + count, count == 0
+                self.expansion.stored += 0 if isinstance(self, _Decompressed) else count
         except OSError as error:
             raise CtnorError(f"{self.name}: cannot read: {error.strerror or error}") from None
         return filled
@@ -63,15 +92,20 @@ class _Decompressed(Source):
     def __init__(self, packed: Source) -> None:
         super().__init__(packed.name, self._next_piece)
         self._packed = packed
-        self._pieces = decompress(packed)
+        self.expansion = packed.expansion
+        self._pieces = decompress(packed, MAX_INNER_WINDOW if isinstance(packed, _Decompressed) else MAX_WINDOW)
 
     def _next_piece(self, view: memoryview) -> int:
+        broken = None
         try:
             piece = memoryview(next(self._pieces, b""))
         except BrokenStream as error:
-            piece, self.problem = memoryview(b""), f"the compressed data {error}"
-        if not piece:
-            self.problem = self._packed.problem or self.problem
+            piece, broken = memoryview(b""), error
+        if not piece and self._packed.problem:
+            self.stop(self._packed.problem, cut_off=self._packed._cut_off)
+        if broken:
+            self.stop(f"the compressed data {broken}", cut_off=broken.cut_off)
+        self.expansion.add(size=len(piece))
         count = min(len(view), len(piece))
         view[:count], self._ahead = piece[:count], piece[count:]
         return count

@@ -26,7 +26,7 @@ def load(sources: Sequence[Path], read: ReadSettings, pool: Pool) -> Trace:
     """
     files = read_each(sources, partial(read_file, read), pool)
     for warning in (warning for file in files for warning in file.warnings):
-        log.warning("%s", warning)
+        log.warning(warning)
     traces = [_usable(file, read) for file in files if isinstance(file, EventFile)]
     captures = [file for file in files if isinstance(file, CaptureFile) and len(file.spans)]
     captures.sort(key=lambda file: (file.spans[0, 0], -file.spans[-1, 1], file.tally.frames))

@@ -2,6 +2,7 @@
 
 import glob
 import os
+import re
 import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -15,6 +16,7 @@ from ctnor_cli.runtime.threads import Pool
 
 Result = TypeVar("Result")
 Path = str | os.PathLike[str]
+_DESCRIPTORS = re.compile(r"/dev/fd$|/proc/.*/fd$")
 
 
 class _File(NamedTuple):
@@ -28,9 +30,8 @@ def read_each(sources: Sequence[Path], read: Callable[[Source], Result], pool: P
     if not files:
         raise CtnorError("no trace was given")
     reader = partial(_read, read, os.getcwd())
-    # Only this process can read its own pipes.
     with _surviving_an_interrupt() if _File("-", None) in files else nullcontext():
-        piped = {file: reader(file) for file in files if file.path == "-" or not os.path.isfile(file.path)}
+        piped = {file: reader(file) for file in files if not is_shared(file.path)}
     others = [file for file in files if file not in piped]
     outcomes = piped | dict(zip(others, pool.map(reader, others, "files"), strict=True))
     skipped = [file for file in files if outcomes[file] is None]
@@ -42,6 +43,18 @@ def read_each(sources: Sequence[Path], read: Callable[[Source], Result], pool: P
         more = f" and {len(skipped) - 3} more" if len(skipped) > 3 else ""
         log.warning("left out, as empty or not a trace: %s%s", ", ".join(file.path for file in skipped[:3]), more)
     return [outcome for file in files if (outcome := outcomes[file]) is not None]
+
+
+def is_shared(path: str) -> bool:
+    """Whether this is a file that any process can read, and read again. Pipes and descriptors are this one's alone."""
+    if path == "-" or not os.path.isfile(path):
+        return False
+    # /dev/stdin may lead to a regular file, by way of /proc/self/fd or /dev/fd.
+    while not _DESCRIPTORS.match(folder := os.path.realpath(os.path.dirname(path))):
+        if not os.path.islink(path):
+            return True
+        path = os.path.join(folder, os.readlink(path))
+    return False
 
 
 @contextmanager

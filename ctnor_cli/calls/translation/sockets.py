@@ -68,7 +68,7 @@ class Sockets:
             ends[rows], ends[len(self) + rows] = ends[sources], ends[destinations]
             return np.split(ends, 2)
 
-        columns = {}
+        columns: dict[str, Column] = {}
         for part in ("high", "low", "port"):
             names = f"source_{part}", f"destination_{part}"
             columns.update(zip(names, moved(*(getattr(self.packets, name) for name in names)), strict=True))

@@ -66,8 +66,8 @@ def _confirmed(seen: Sockets, first: Integers, last: Integers, candidates: Integ
     is_tcp = packets.protocol[early] == TCP
     numbered = np.where(is_tcp, packets.flags[early] & RST == 0, packets.identification[early] != 0)
     one_end_kept = (seen.source[early] == seen.source[late]) | (seen.destination[early] == seen.destination[late])
-    prompt = packets.time[late] - packets.time[early] <= FORWARDING_LAG
-    credible = total(pair, numbered | ((twins_this_way < twins) & one_end_kept & prompt)) > 0
+    prompt = 4 * total(pair, packets.time[late] - packets.time[early] <= FORWARDING_LAG) >= 3 * twins
+    credible = (total(pair, numbered) > 0) | ((twins_this_way < twins) & one_end_kept & prompt)
     if not is_tcp.all():  # Sixteen bits of identification do agree by chance, but not in most of a flow.
         sizes = total(seen.flow)
         credible &= is_tcp | (2 * twins > np.minimum(sizes[early], sizes[late]))
