@@ -1,13 +1,13 @@
 """The service map for Graphviz and Mermaid. Nodes get ids of our own, so a name appears only inside a label."""
 
 import re
-from typing import Any
 
-from ctnor_cli.report.graph.join import REPLY, join
+from ctnor_cli.report.graph.join import join
 from ctnor_cli.report.graph.result import graph_report
+from ctnor_cli.report.graph.service_map import SERVICE, end_of
 from ctnor_cli.report.labels import Labels
 from ctnor_cli.report.report import HostReport, Row
-from ctnor_cli.report.results.graph import GraphReport
+from ctnor_cli.report.results.graph import GraphNode, GraphReport
 from ctnor_cli.report.text import clipped, counted, ratio_text
 
 LONGEST_LINE = 100
@@ -33,7 +33,7 @@ def _numbered(graph: GraphReport) -> dict[str, str]:
     return {node["id"]: f"n{number}" for number, node in enumerate(graph.nodes, 1)}
 
 
-def _lines(node: dict[str, Any]) -> list[str]:
+def _lines(node: GraphNode) -> list[str]:
     return [clipped(line, LONGEST_LINE) for line in node["label"]]
 
 
@@ -54,10 +54,13 @@ def to_dot(report: HostReport | GraphReport) -> str:
     ]
     for node in graph.nodes:
         label = "\\n".join(map(_dot_text, _lines(node)))
-        looks = ", shape=note" if node["kind"] == REPLY else "" if node["analysed"] else ', style="rounded,dashed"'
+        looks = ", shape=note" if node["kind"] != SERVICE else "" if node["captured"] else ', style="rounded,dashed"'
         looks += ", penwidth=2.5" if node["id"] in graph.starts else ""
         lines.append(f'  {ids[node["id"]]} [label="{label}"{looks}];')
-    lines += [f'  {ids[r["source"]]} -> {ids[r["target"]]} [label="{ratio_text(r["weight"])}"];' for r in graph.rows]
+    lines += [
+        f'  {ids[end_of(r, "source")]} -> {ids[end_of(r, "target")]} [label="{ratio_text(r["weight"])}"];'
+        for r in graph.rows
+    ]
     return "\n".join([*lines, "}", ""])
 
 
@@ -84,14 +87,14 @@ def to_mermaid(report: HostReport | GraphReport) -> str:
 
 def _flowchart(graph: GraphReport, rows: list[Row], captions: list[str]) -> str:
     ids, left_out = _numbered(graph), len(graph.rows) - len(rows)
-    shown = {row[end] for row in rows for end in ("source", "target")} or graph.starts[:1]
+    shown = {end_of(row, end) for row in rows for end in ("source", "target")} or graph.starts[:1]
     lines = ["flowchart LR"]
     for node in graph.nodes:
         start = node["id"] in graph.starts
         if node["id"] in shown:
-            looks = ":::start" if start else "" if node["analysed"] else ":::unanalysed"
+            looks = ":::start" if start else "" if node["captured"] else ":::unanalysed"
             lines.append(f'  {ids[node["id"]]}["{"<br>".join(map(_mermaid_text, _lines(node)))}"]{looks}')
-    lines += [f'  {ids[r["source"]]} -->|"{ratio_text(r["weight"])}"| {ids[r["target"]]}' for r in rows]
+    lines += [f'  {ids[end_of(r, "source")]} -->|"{ratio_text(r["weight"])}"| {ids[end_of(r, "target")]}' for r in rows]
     if left_out:
         captions = [*captions, f"{counted(left_out, 'edge')} with fewer calls left out. DOT and CSV have them all."]
     lines += [f'  caption{number}["{caption}"]' for number, caption in enumerate(captions)]

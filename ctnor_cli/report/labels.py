@@ -23,6 +23,15 @@ class Labels:
         """The name of this service at this address, else that of the address."""
         return self.names.get(service_at(address, service)) or self.names.get(address)
 
+    def machine(self, address: str) -> tuple[str, ...]:
+        """Equal for the addresses that share a name."""
+        return ("name", self.names[address]) if address in self.names else ("address", address)
+
+    def pool(self, address: str, service: str) -> tuple[str, ...]:
+        """An address's name joins the same service on several hosts; a service's own name joins whatever bears it."""
+        own = self.names.get(service_at(address, service))
+        return ("service", own) if own else (*self.machine(address), service)
+
     def kind(self, service: str) -> str | None:
         """What runs on this port anywhere."""
         return self.names.get(service) or WELL_KNOWN.get(service)

@@ -4,22 +4,40 @@ import math
 from collections import Counter
 from typing import Any
 
+from ctnor_cli.report.labels import Labels
 from ctnor_cli.report.report import KEY_COLUMNS, NAME_COLUMNS, Row
 from ctnor_cli.report.results.changes import ChangeReport
 from ctnor_cli.report.results.dependencies import DependencyReport
 from ctnor_cli.report.text import printable
 
-CHANGES = ("added", "dropped", "increased", "decreased", "slower", "faster")
+CHANGES = (
+    "added",
+    "dropped",
+    "increased",
+    "decreased",
+    "slower",
+    "faster",
+    "takes_longer",
+    "takes_less",
+    "failing",
+    "recovered",
+)
 _HELP = {
     "dependencies": "Dependencies found.",
     "dependency_weight": "Outputs caused per input event.",
     "dependency_delay_median_seconds": "Median delay from the input to the output.",
     "dependency_q_value": "The q-value of the dependency.",
+    "call_duration_median_seconds": "Median time that the calls of an output take.",
+    "call_failure_ratio": "Share of the calls of an output that failed.",
     "changes": "Changes found; 0 when nothing changed.",
     "changes_by_kind": "Changes found, by kind.",
     "change_weight": "Outputs caused per input event, before and after a change.",
     "change_delay_median_seconds": "Median delay from the input to the output, before and after a change.",
     "change_q_value": "The q-value of the change.",
+    "change_duration_seconds": "Time that the calls take at the given percentile, before and after a change.",
+    "change_failure_ratio": "Share of the calls that failed, before and after a change.",
+    "suspects": "Places where a change began; 0 when there is none.",
+    "suspect_rank": "Where a change began; 1 is the likeliest cause of trouble.",
     "hosts_analysed": "Hosts that had something to test.",
     "hypotheses_tested": "Tests that the false discovery rate covers.",
     "trace_end_timestamp_seconds": "When the latest trace ends; it stands still if the capture has stopped.",
@@ -52,16 +70,18 @@ def _escaped(text: str) -> str:
 
 
 def _labels(row: Row) -> dict[str, Any]:
-    return {column: row.get(column) for column in (*KEY_COLUMNS, *NAME_COLUMNS)}
+    return {column: row.get(column) for column in (*KEY_COLUMNS, *NAME_COLUMNS, "input_endpoint", "output_endpoint")}
 
 
 def to_metrics(report: DependencyReport | ChangeReport) -> str:
     gauges = _Gauges(report.kind)
     if isinstance(report, ChangeReport):
         _add_changes(gauges, [row for row in report.rows if row["changed"]])
+        _add_suspects(gauges, report)
         spans = report.spans["before"] + report.spans["after"]
     else:
         _add_dependencies(gauges, [row for row in report.rows if row["dependent"]])
+        _add_calls(gauges, report)
         spans = report.spans
     gauges.set("hosts_analysed", len(report.hosts))
     gauges.set("hypotheses_tested", report.hypotheses)
@@ -77,6 +97,24 @@ def _add_dependencies(gauges: _Gauges, rows: list[Row]) -> None:
         gauges.set("dependency_q_value", row["q_value"], **_labels(row))
 
 
+def _add_calls(gauges: _Gauges, report: DependencyReport) -> None:
+    names = Labels.of(report)
+    for output in report.outputs:
+        host, remote, service = output["host"], output["output_remote"], output["output_service"]
+        labels = _labels(
+            dict(output) | {"host_name": names.names.get(host), "output_name": names.name(remote, service)}
+        )
+        gauges.set("call_duration_median_seconds", output["duration_median_s"], **labels)
+        gauges.set("call_failure_ratio", output["failed_share"], **labels)
+
+
+def _add_suspects(gauges: _Gauges, report: ChangeReport) -> None:
+    gauges.set("suspects", len(report.suspects))
+    for rank, suspect in enumerate(report.suspects, 1):
+        host = suspect["host"]
+        gauges.set("suspect_rank", rank, host=host, host_name=report.names.get(host), change=suspect["change"])
+
+
 def _add_changes(gauges: _Gauges, rows: list[Row]) -> None:
     gauges.set("changes", len(rows))
     kinds = Counter(row["change"] for row in rows)
@@ -85,6 +123,9 @@ def _add_changes(gauges: _Gauges, rows: list[Row]) -> None:
     for row in rows:
         labels = _labels(row) | {"change": row["change"]}
         gauges.set("change_q_value", row["q_value"], **labels)
+        timed = labels | {"percentile": f"{row.get('duration_percentile') or 50:g}"}
         for period in ("before", "after"):
+            gauges.set("change_duration_seconds", row.get(f"duration_{period}_s"), **timed, period=period)
+            gauges.set("change_failure_ratio", row.get(f"failed_share_{period}"), **labels, period=period)
             gauges.set("change_weight", row[f"weight_{period}"], **labels, period=period)
             gauges.set("change_delay_median_seconds", row[f"delay_median_{period}_s"], **labels, period=period)

@@ -1,25 +1,15 @@
 """The names file: the format of /etc/hosts, with networks and services as further keys."""
 
-import codecs
 import re
 from dataclasses import dataclass, field
 
 from ctnor_cli.errors import CtnorError
-from ctnor_cli.report.services import Network, network, split_service
+from ctnor_cli.report.services import network, split_service
 from ctnor_cli.report.text import clipped
+from ctnor_cli.trace.addresses import Network
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+MOST_LINES = 1_000_000
 _ENTRY = re.compile(r'([^\s#]+)\s+(?:"([^"]*)"|\u201c([^\u201d]*)\u201d|([^\s#"\u201c][^\s#]*))')
-
-
-def decoded(data: bytes) -> str:
-    """Text in UTF-8, or in the encoding that its byte-order mark gives. Other bytes become U+FFFD."""
-    return data.decode(next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig"), "replace")
 
 
 @dataclass(frozen=True)
@@ -44,8 +34,10 @@ class NameRules:
 
 def parse_names(text: str, file: str) -> NameRules:
     """As in a hosts file, a key's first line counts and names after the first are ignored."""
-    names = NameRules()
-    for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1):
+    names, lines = NameRules(), re.split(r"\r\n|\r|\n", text, maxsplit=MOST_LINES)
+    if len(lines) > MOST_LINES and lines[-1]:
+        raise CtnorError(f"{file}: is over the limit of {MOST_LINES:,} lines for the names")
+    for number, line in enumerate(lines, 1):
         line = line.replace("\ufeff", "").replace("\u200b", "").strip().rstrip("\x1a")
         if not line or line.startswith("#"):
             continue

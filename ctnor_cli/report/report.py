@@ -1,5 +1,6 @@
 """The result of a command, in the one form that every output format takes."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -19,9 +20,14 @@ def rival_name(service: str, remote: str, role: str, endpoint: str | None = None
     return f"{service} {role} from {remote}" + (f" for {endpoint}" if endpoint else "")
 
 
-def input_of(row: Row) -> tuple[str, ...]:
+def input_of(row: Mapping[str, Any]) -> tuple[str, ...]:
     """Reports of the first release have no `input_endpoint`."""
     return tuple(row.get(column) or "" for column in INPUT_COLUMNS)
+
+
+def pair_of(row: Mapping[str, Any]) -> tuple[str, ...]:
+    """What tells a row's input and output from all others."""
+    return row["host"], *input_of(row), row["output_service"], row["output_remote"]
 
 
 def about_own_replies(row: Row) -> bool:

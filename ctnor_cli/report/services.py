@@ -1,7 +1,8 @@
 """How a service at an address is written, and what usually runs on a port."""
 
-import ipaddress
 import re
+
+from ctnor_cli.trace.addresses import Network, parse_network
 
 # Our own table rather than /etc/services, so that a report is the same on every machine.
 _BOTH = {
@@ -28,7 +29,6 @@ WELL_KNOWN = {
 }
 
 TRANSPORTS = ("tcp", "udp", "sctp")
-Network = ipaddress.IPv4Network | ipaddress.IPv6Network
 
 
 def service_at(address: str, service: str) -> str:
@@ -37,12 +37,9 @@ def service_at(address: str, service: str) -> str:
 
 
 def network(text: str) -> Network | None:
-    """The address or network that `text` spells, if it does."""
+    """The address or network that a user's `text` spells, with or without brackets."""
     bare = re.sub(r"%[^/]*", "", text.replace("[", "").replace("]", ""))  # A zone, as in fe80::1%lo, is no part of it.
-    try:
-        return ipaddress.ip_network(bare, strict=False)
-    except ValueError:
-        return None
+    return parse_network(bare)
 
 
 def split_service(text: str) -> tuple[str, tuple[str, ...]]:

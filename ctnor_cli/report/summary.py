@@ -7,8 +7,11 @@ from ctnor_cli.report.report import Report, Row
 from ctnor_cli.report.results.changes import ChangeReport
 from ctnor_cli.report.results.dependencies import DependencyReport, Placebo
 from ctnor_cli.report.results.graph import GraphReport
-from ctnor_cli.report.text import counted, duration_text
+from ctnor_cli.report.services import service_at
+from ctnor_cli.report.text import counted, duration_text, listed
 from ctnor_cli.report.wording import DELAY_CHANGES, change_text, input_text, interval_text, rival_text  # noqa: F401
+from ctnor_cli.trace.host import REQUEST
+from ctnor_cli.trace.visibility import VISIBLE
 
 TELLING_TESTS = 20
 
@@ -22,8 +25,8 @@ def _at_rate(report: Report) -> str:
     return f", at a false discovery rate of {100 * fdr:g}%" if fdr else ""
 
 
-def dependency_summary(report: DependencyReport) -> str:
-    found = [row for row in report.rows if row["dependent"]]
+def dependency_summary(report: DependencyReport, found: Sequence[Row]) -> str:
+    """`found` are the dependencies that the reader is shown."""
     text = "No dependency found"
     if found:
         text = (
@@ -34,6 +37,21 @@ def dependency_summary(report: DependencyReport) -> str:
     if tests := report.hypotheses:
         text += f", from {counted(tests, 'test')}"
     return f"{text}{_at_rate(report)}."
+
+
+def undecided_notes(report: DependencyReport) -> list[str]:
+    """For the formats that do not list the undecided pairs."""
+    count = counted(len(report.undecided), "pair")
+    return [f"Undecided between rival causes: {count}; see `rival` in `ctnor deps --all`."] * bool(report.undecided)
+
+
+def endpoint_hints(report: DependencyReport) -> list[str]:
+    """For a person only: as a note, it would be mailed from cron on every run."""
+    served = dict.fromkeys((row["host"], row["input_service"]) for row in report.rows if row["input_role"] == REQUEST)
+    visible = [service_at(host, port) for host, port in served if report.visibility.get(host, {}).get(port) == VISIBLE]
+    if not visible or report.settings.get("by") == "endpoint":
+        return []
+    return [f"Endpoints are visible on {listed(visible, 2)}; see --by endpoint."]
 
 
 def change_summary(report: ChangeReport) -> str:
@@ -52,13 +70,15 @@ def change_summary(report: ChangeReport) -> str:
 
 
 def graph_summary(report: GraphReport) -> str:
-    starts, nodes = report.starts, report.nodes
-    edges, others = counted(len(report.rows), "edge"), len(nodes) - len(starts)
-    if not starts:
-        return f"{counted(len(nodes), 'service')} and {edges}."
+    others = [node for node in report.nodes if node["id"] not in report.starts]
+    what, edges = counted(len({node["service"] for node in others}), "service"), counted(len(report.rows), "edge")
+    if endpoints := sum(bool(node["endpoint"]) for node in others):
+        what += f" ({counted(endpoints, 'endpoint')})"
+    if not report.starts:
+        return f"{what} and {edges}."
     if wanted := report.settings.get("impact"):
-        return f"{wanted} is needed by {counted(others, 'service')}, over {edges}."
-    return f"{report.settings['from']} needs {counted(others, 'service')}, over {edges}."
+        return f"{wanted} is needed by {what}, over {edges}."
+    return f"{report.settings['from']} needs {what}, over {edges}."
 
 
 def placebo_summary(placebo: Placebo) -> str:
@@ -71,14 +91,3 @@ def placebo_summary(placebo: Placebo) -> str:
         f"Placebo: with the inputs shifted in time, so that none is a cause, {placebo['false_discoveries']:,} of "
         f"{counted(placebo['tests'], 'test')} would have been listed. {verdict}"
     )
-
-
-def median_delay(rows: Sequence[Row]) -> float | None:
-    """The median of the rows' medians, each weighted by its calls."""
-    delays = sorted((row["delay_median_s"], row["caused"]) for row in rows if row["delay_median_s"] is not None)
-    remaining = sum(calls for _, calls in delays) / 2
-    for delay, calls in delays:
-        remaining -= calls
-        if remaining <= 0:
-            return delay
-    return None

@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections.abc import Sequence
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _NEEDS_QUOTES = re.compile(r'[",\r\n;\t]')  # Some spreadsheets also split at semicolons and tabs.
@@ -44,6 +45,15 @@ def counted(count: float, noun: str, plural: str = "") -> str:
     return f"{count:,.0f} {noun if round(count) == 1 else plural or noun + 's'}"
 
 
+def listed(texts: Sequence[str], most: int = 4) -> str:
+    """The first few, and a count of the others.
+
+    >>> listed("abcdef")
+    'a, b, c, d and 2 more'
+    """
+    return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
+
+
 def six_digits(value: float) -> float:
     """As reports store their figures: more digits would show only the solver's tolerance."""
     return float(f"{value:.6g}")
@@ -56,6 +66,11 @@ def ratio_text(value: float | None) -> str:
     if value >= 99.95 or value == 0:
         return f"{value:,.0f}"
     return f"{value:.1f}" if value >= 9.995 else f"{value:.2f}" if value >= 0.0995 else f"{value:.2g}"
+
+
+def share_text(share: float) -> str:
+    """A percentage that rounds neither a few to none nor most to all."""
+    return "<0.1%" if 0 < share < 0.001 else ">99%" if 0.99 < share < 1 else f"{share:.{1 if 0 < share < 0.1 else 0}%}"
 
 
 def probability_text(value: float | None) -> str:

@@ -2,22 +2,22 @@
 
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
 from ctnor_cli.reading.load import load
 from ctnor_cli.report.report import Report, Row
 from ctnor_cli.report.results.channels import ChannelReport
 from ctnor_cli.runtime.pools import open_pool
-from ctnor_cli.runtime.units import NANOSECONDS
 from ctnor_cli.trace import spans as observed
 from ctnor_cli.trace.channels import hosts, why_nothing
-from ctnor_cli.trace.host import Host
+from ctnor_cli.trace.host import REQUEST, Host
+from ctnor_cli.workflows.shared import calls
+from ctnor_cli.workflows.shared.hidden_endpoints import hidden_endpoints
 from ctnor_cli.workflows.shared.rows import span_texts
 from ctnor_cli.workflows.shared.settings import Settings, Source
 
 COLUMNS = (
     *("host", "direction", "service", "remote", "role"),
     *("events", "rate_per_s", "duration_median_s", "host_name", "remote_name"),
+    *("endpoint", "failures", "connections"),
 )
 
 
@@ -30,6 +30,7 @@ def channels(sources: Sequence[Source], settings: Settings) -> Report:
     if not found:
         notes.append(why_nothing(trace, settings.channels))
         found = found if everyone else hosts(trace, settings.channels, testable=False)
+    notes += hidden_endpoints(trace, found) if settings.channels.by == "endpoint" else []
     rows = [row for host in found for row in _rows(host)]
     for row in rows:
         for column in ("host", "remote"):
@@ -41,12 +42,13 @@ def channels(sources: Sequence[Source], settings: Settings) -> Report:
 def _rows(host: Host) -> Iterator[Row]:
     seconds = observed.duration(host.spans)
     for direction, streams in (("in", host.inputs), ("out", host.outputs)):
-        taken = streams.end - streams.time
         for number, channel in enumerate(streams.channels):
-            durations = taken[streams.events(number)]
-            answered = np.sort(durations[durations > 0])
+            events = streams.events(number)
+            count, are_calls = int(events.stop - events.start), channel.role == REQUEST
             yield {
                 **{"host": host.address, "direction": direction, **channel._asdict()},
-                **{"events": len(durations), "rate_per_s": len(durations) / seconds},
-                "duration_median_s": int(answered[len(answered) // 2]) / NANOSECONDS if len(answered) else None,
+                **{"endpoint": channel.endpoint or None, "events": count, "rate_per_s": count / seconds},
+                "duration_median_s": calls.median_duration(streams, events),
+                "failures": calls.failures(streams, events) if are_calls else None,
+                "connections": calls.opened(streams, events) or None if are_calls else None,
             }

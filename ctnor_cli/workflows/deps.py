@@ -5,26 +5,29 @@ from dataclasses import replace
 from functools import partial
 from typing import cast
 
-import numpy as np
-
 from ctnor_cli.errors import log
 from ctnor_cli.inference.clock import on_whole_ticks
-from ctnor_cli.inference.dependencies.discoveries import Discoveries, HostLinks, discover
+from ctnor_cli.inference.dependencies.discoveries import Discoveries, discover
 from ctnor_cli.inference.dependencies.rounds import Task, analyse_host
 from ctnor_cli.reading.load import load
-from ctnor_cli.report.report import Row
 from ctnor_cli.report.results.dependencies import DEPENDENCY_COLUMNS, DependencyReport, Placebo
+from ctnor_cli.report.summary import undecided_notes
 from ctnor_cli.report.text import counted
 from ctnor_cli.runtime.pools import open_pool
 from ctnor_cli.runtime.stopwatch import timed
 from ctnor_cli.runtime.threads import Pool, Threads
 from ctnor_cli.trace.channels import hosts, why_nothing
 from ctnor_cli.trace.host import Host
+from ctnor_cli.trace.selection import selected
 from ctnor_cli.trace.spans import duration
 from ctnor_cli.trace.trace import Trace
 from ctnor_cli.workflows.shared import rows
+from ctnor_cli.workflows.shared.called_endpoints import Pair, Reach, called_endpoints
+from ctnor_cli.workflows.shared.dependency_rows import HostRows
 from ctnor_cli.workflows.shared.first_run import compiling_aside
+from ctnor_cli.workflows.shared.hidden_endpoints import hidden_endpoints, visibility
 from ctnor_cli.workflows.shared.hosts import remarks, worth_fitting
+from ctnor_cli.workflows.shared.leaves import leaves
 from ctnor_cli.workflows.shared.models import dependency_models
 from ctnor_cli.workflows.shared.naming import named
 from ctnor_cli.workflows.shared.settings import Settings, Source
@@ -33,14 +36,17 @@ SHORT_S = 30
 
 
 def deps(
-    sources: Sequence[Source], settings: Settings, *, bound: bool = False, models: bool = False
+    sources: Sequence[Source], settings: Settings, *, bound: bool = False, models: bool = False, mapped: bool = False
 ) -> DependencyReport:
+    """With `mapped`, the report has what a map needs. With `models`, it has that and the fitted models."""
     with compiling_aside(settings.run), open_pool(settings.run) as pool, timed("read"):
         trace = load(sources, settings.read, pool)
-    return dependencies(trace, settings, bound=bound, models=models)
+    return dependencies(trace, settings, bound=bound, models=models, mapped=mapped)
 
 
-def dependencies(trace: Trace, settings: Settings, *, bound: bool = False, models: bool = False) -> DependencyReport:
+def dependencies(
+    trace: Trace, settings: Settings, *, bound: bool = False, models: bool = False, mapped: bool = False
+) -> DependencyReport:
     with timed("channels"):
         analysed, left_out = worth_fitting(hosts(trace, settings.channels), settings.channels)
         analysed = [on_whole_ticks(host)[0] for host in analysed]
@@ -50,16 +56,21 @@ def dependencies(trace: Trace, settings: Settings, *, bound: bool = False, model
         task = Task(settings.model, bound, models, pool if alone else Threads())
         with timed("fit and test"):
             found = discover(pool.map(partial(analyse_host, task), analysed, "hosts"), settings.discovery)
-        placebo = None
+        per_host = list(zip(analysed, found.hosts, strict=True))
+        by_endpoint, placebo = settings.channels.by == "endpoint", None
+        reaches: list[dict[Pair, Reach]] = [{} for _ in analysed]
+        if by_endpoint:
+            with timed("called endpoints"):
+                reaches = called_endpoints(selected(trace, settings.channels), per_host, pool, task, settings.discovery)
         if settings.discovery.placebo:
             with timed("placebo"):
                 placebo = _placebo(pool, task, analysed, found, settings)
 
     with timed("rows"):
-        per_host = list(zip(analysed, found.hosts, strict=True))
         rows.warn_of_unconverged([(h, f.output) for h, links in per_host for f in links.findings if not f.converged])
-        listed = [row for h, links in per_host for row in _rows(h, links, links.dependent | settings.discovery.all)]
-        undecided = [row for host, links in per_host for row in _rows(host, links, links.undecided)]
+        tables = [HostRows(*pair, reach) for pair, reach in zip(per_host, reaches, strict=True)]
+        listed = [row for table in tables for row in table.of(table.found.dependent | settings.discovery.all)]
+        undecided = [row for table in tables for row in table.of(table.found.undecided)]
         fitted = None
         if models:
             fitted = [model for h, links in per_host for model in dependency_models(h, links, settings.model)]
@@ -76,42 +87,16 @@ def dependencies(trace: Trace, settings: Settings, *, bound: bool = False, model
             placebo=placebo,
             undecided=undecided,
             models=fitted,
+            outputs=[output for table in tables for output in table.outputs],
+            served_endpoints={host.address: counts for host in analysed if (counts := rows.served_endpoints(host))},
+            served_connections={table.host.address: table.sessions for table in tables if table.sessions},
+            called_endpoints=[item for table in tables for item in table.called_endpoints()] if by_endpoint else None,
+            leaves=leaves(selected(trace, settings.channels)) if mapped or models else None,
+            visibility=visibility(trace, analysed),
         )
-        return named(
-            replace(
-                report, notes=_notes(trace, settings, found, report) + left_out + remarks(analysed, settings.model)
-            ),
-            trace.names,
-            settings.names,
-        )
-
-
-def _rows(host: Host, found: HostLinks, chosen: np.ndarray) -> list[Row]:
-    """The chosen links, strongest first."""
-    places = np.flatnonzero(chosen)
-    places = places[np.lexsort((-found.links["statistic"][places].round(6), found.links["p_value"][places]))]
-    inputs, outputs = np.diff(host.inputs.offsets).tolist(), np.diff(host.outputs.offsets).tolist()
-    columns = {name: found.links[name][places].tolist() for name in found.links.dtype.names or ()}
-    q_values, dependent = found.q_values[places].tolist(), found.dependent[places].tolist()
-    result = []
-    for at, place in enumerate(places.tolist()):
-        channel, output = columns["channel"][at], columns["output"][at]
-        result.append(
-            rows.key(host, channel, output)
-            | {
-                "input_events": inputs[channel],
-                "output_events": outputs[output],
-                "weight": rows.number(columns["weight"][at]),
-                "caused": rows.number(columns["caused"][at]),
-                "delay_median_s": rows.number(columns["delay_median"][at]),
-                "statistic": rows.number(round(columns["statistic"][at], 5)),
-                "p_value": rows.number(columns["p_value"][at]),
-                "q_value": rows.number(q_values[at]),
-                "dependent": dependent[at],
-                "rival": rows.rival_text(host, found.rivals[place]) if place in found.rivals else None,
-            }
-        )
-    return result
+        notes = _notes(trace, settings, found, report) + left_out + remarks(analysed, settings.model)
+        notes += hidden_endpoints(trace, analysed) if by_endpoint else []
+        return named(replace(report, notes=notes), trace.names, settings.names)
 
 
 def _placebo(pool: Pool, task: Task, analysed: Sequence[Host], found: Discoveries, settings: Settings) -> Placebo:
@@ -140,8 +125,4 @@ def _notes(trace: Trace, settings: Settings, found: Discoveries, report: Depende
         seconds = duration(trace.spans)
         advice = f" The trace is too short ({seconds:.3g} s) to show much." if seconds < SHORT_S else ""
         notes.append(f"Nothing is significant in {counted(found.hypotheses, 'test')}; see `ctnor deps --all`.{advice}")
-    if undecided := len(report.undecided):
-        notes.append(
-            f"Undecided between rival causes: {counted(undecided, 'pair')}; see `rival` in `ctnor deps --all`."
-        )
-    return notes
+    return notes + undecided_notes(report)

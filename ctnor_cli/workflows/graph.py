@@ -10,11 +10,16 @@ from tempfile import TemporaryDirectory
 from ctnor_cli.capture.source import Source as Stream
 from ctnor_cli.errors import CtnorError, log
 from ctnor_cli.reading.sources import read_each
-from ctnor_cli.report.graph.result import graph_report, joined_map
-from ctnor_cli.report.json_reader import is_report, parse_reports
+from ctnor_cli.report.graph.join import join
+from ctnor_cli.report.graph.lookup import names_an_endpoint
+from ctnor_cli.report.graph.omissions import omissions
+from ctnor_cli.report.graph.result import graph_report
+from ctnor_cli.report.json_reader import ReportReader, is_report
 from ctnor_cli.report.results.dependencies import DependencyReport
 from ctnor_cli.report.results.graph import GraphReport
+from ctnor_cli.report.summary import undecided_notes
 from ctnor_cli.runtime.threads import Threads
+from ctnor_cli.trace.host import REPLY
 from ctnor_cli.workflows.shared.naming import labels_for
 from ctnor_cli.workflows.shared.settings import Settings, Source
 
@@ -36,44 +41,45 @@ def graph(
     """
     if start is not None and impact is not None:
         raise CtnorError("give --from or --impact, not both")
+    if names_an_endpoint(start or impact or ""):
+        settings = replace(
+            settings, read=replace(settings.read, endpoints=True), channels=replace(settings.channels, by="endpoint")
+        )
     reports, notes = _reports(sources, settings, models)
     known: dict[str, str] = {}
     # Where reports disagree on a name, the first in the alphabet counts, whatever their order.
     for key, name in sorted(item for report in reports for item in report.names.items()):
         known.setdefault(key, name)
     labels = labels_for(reports, known, settings.names)
-    service_map, remarks = joined_map(reports, labels, replies)
+    service_map = join(reports, labels, lambda row: row["dependent"] and (replies or row["input_role"] != REPLY))
     result = graph_report(service_map, labels, start=start, impact=impact)
     hosts = sorted({host for report in reports for host in report.hosts})
-    return replace(
+    result = replace(
         result,
         settings={"from": start, "impact": impact, "replies": replies},
         hosts=hosts,
         names=labels.names,
         reports=reports if models else [],
-        notes=notes + result.notes + remarks,
     )
+    return replace(result, notes=notes + result.notes + omissions(reports, result))
 
 
 def _reports(sources: Sequence[Source], settings: Settings, models: bool) -> tuple[list[DependencyReport], list[str]]:
-    """Each distinct report, and one more for all the traces together, with its notes on why it is empty."""
-    reports: list[DependencyReport] = []
+    """Each distinct report, and one more for all the traces together, with its notes."""
+    reader = ReportReader(models)
     traces: list[Source] = []
     with TemporaryDirectory(prefix="ctnor-") as folder:
         copies: dict[str, str] = {}
         for source in dict.fromkeys(os.fspath(source) for source in sources):
-            files = read_each([source], partial(_read, folder, copies), Threads())
-            found = [report for file in files if not isinstance(file, str) for report in file]
+            files = read_each([source], partial(_read, reader, folder, copies), Threads())
             others = [file for file in files if isinstance(file, str)]
-            if not found:
+            if len(others) == len(files):
                 traces.append(others[0] if others[0] in copies else source)
             elif others:
                 log.warning(
                     "%s: used its reports, and left out %d other file(s), such as %s", source, len(others), others[0]
                 )
-            for report in found:
-                if report not in reports:
-                    reports.append(report)
+        reports = list(reader.reports.values())
         if not traces:
             _refuse_trace_options(settings)
             return reports, []
@@ -81,20 +87,18 @@ def _reports(sources: Sequence[Source], settings: Settings, models: bool) -> tup
 
         try:
             discovery = replace(settings.discovery, placebo=models)  # The page always shows its trust check.
-            own = deps(traces, replace(settings, discovery=discovery), models=models)
+            own = deps(traces, replace(settings, discovery=discovery), models=models, mapped=True)
         except CtnorError as error:
             copy = next((copy for copy in copies if copy in str(error)), None)
             raise CtnorError(str(error).replace(copy, copies[copy])) if copy else error from None
-    return [*reports, own], [] if own.rows else own.notes
+    return [*reports, own], [note for note in own.notes if note not in undecided_notes(own)]
 
 
-def _read(folder: str, copies: dict[str, str], stream: Stream) -> list[DependencyReport] | str:
-    """A file's reports, or the path of a trace. A pipe can be read only once, so its trace is copied to `folder`."""
+def _read(reader: ReportReader, folder: str, copies: dict[str, str], stream: Stream) -> ReportReader | str:
+    """Reads reports, or gives the path of a trace. A pipe can be read only once, so its trace is copied to `folder`."""
     if is_report(stream.peek(_HEAD), stream.name):
-        data = stream.read()
-        if stream.cut:
-            raise CtnorError(f"{stream.name}: damaged report: {stream.problem}")
-        return parse_reports(data, stream.name)
+        reader.read(stream)
+        return reader
     if os.path.isfile(stream.name):
         return stream.name
     path = os.path.join(folder, f"pipe-{len(copies)}")
@@ -110,6 +114,6 @@ def _refuse_trace_options(settings: Settings) -> None:
     stages = ("read", "channels", "model", "discovery")
     defaults = Settings().recorded(*stages)
     for name, value in settings.recorded(*stages).items():
-        if value != defaults[name] and name != "by":
+        if value != defaults[name] and name not in ("by", "endpoints"):
             option = "--" + name.replace("_", "-")
             raise CtnorError(f"{option} applies to traces, and only reports were given; give it to `ctnor deps`")

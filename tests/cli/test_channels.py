@@ -8,9 +8,9 @@ def test_counts_durations_and_names(ctnor, tmp_path):
     (tmp_path / "names").write_text("10.0.0.2 app\n")
     rows = ctnor("channels", TRACE, "--by", "service", "--names", tmp_path / "names").rows
     assert [",".join(value for key, value in row.items() if key != "rate_per_s") for row in rows] == [
-        "10.0.0.2,in,tcp/80,*,request,3,0.004,app,",
-        "10.0.0.2,in,tcp/5432,10.0.0.3,reply,3,,app,db.example",
-        "10.0.0.2,out,tcp/5432,10.0.0.3,request,3,0.002,app,db.example",
+        "10.0.0.2,in,tcp/80,*,request,3,0.004,app,,,,",
+        "10.0.0.2,in,tcp/5432,10.0.0.3,reply,3,,app,db.example,,,",
+        "10.0.0.2,out,tcp/5432,10.0.0.3,request,3,0.002,app,db.example,,,",
     ]
     assert float(rows[0]["rate_per_s"]) == 3 / 0.204
 

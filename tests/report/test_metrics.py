@@ -31,7 +31,7 @@ def test_only_dependent_rows_are_series():
 def test_the_total_is_zero_when_nothing_changed():
     report = change_report([change(WEB, DB, "none"), change(WEB, DB, "untestable", after=None)])
     assert values(report, "changes") == [0]
-    assert values(report, "changes_by_kind") == [0] * 6
+    assert values(report, "changes_by_kind") == [0] * 10
     assert values(report, "change_weight") == []
 
 

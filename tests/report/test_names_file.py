@@ -1,7 +1,8 @@
 import pytest
 
 from ctnor_cli.errors import CtnorError
-from ctnor_cli.report.names_file import decoded, parse_names
+from ctnor_cli.report.names_file import parse_names
+from ctnor_cli.runtime.documents import decoded
 
 TEXT = """\
 # a comment

@@ -19,11 +19,11 @@ def lines(report):
 def test_hosts_in_order_and_strongest_first():
     rows = [dependency(WEB, DB, 0.5), dependency(WEB, CACHE, 2, p_value=0.0), dependency("10.0.0.9:tcp/80", DB)]
     assert lines(deps_report(rows, {"10.0.0.10": "web"})) == [
-        "10.0.0.9 per input calls delay q-value",
+        "10.0.0.9 per input calls starts after q-value",
         "tcp/80 (http): 100 requests",
         "-> 10.0.0.2:tcp/5432 postgresql 1.00 100 4.2 ms 1e-06",
         "",
-        "10.0.0.10 web per input calls delay q-value",
+        "10.0.0.10 web per input calls starts after q-value",
         "tcp/443 (https): 100 requests",
         "-> 10.0.0.3:tcp/6379 redis 2.00 200 4.2 ms 1e-06",
         "-> 10.0.0.2:tcp/5432 postgresql 0.50 50 4.2 ms 1e-06",
@@ -36,10 +36,11 @@ def test_many_clients_are_folded_and_what_is_hidden_is_counted():
     report = proxy_report()
     shown = lines(report)
     assert len(report.rows) == 3000 and len(shown) < 30
-    assert any("150 clients" in line and "--by service" in line for line in shown)
+    assert sum("--by service" in line for line in shown) == 1
     outputs = [line.split() for line in shown if line.startswith("->")]
     hidden = int(re.search(r"and (\d+) more outputs", "\n".join(shown))[1])
     assert len(outputs) + hidden == len({row["output_remote"] for row in report.rows})
+    assert any(line.startswith(f"{len(outputs)} dependencies on 1 host") for line in shown)
     caused = sum(row["caused"] for row in report.rows if outputs[0][1] == f"{row['output_remote']}:tcp/80")
     assert float(outputs[0][3]) == pytest.approx(caused / 15000, rel=0.05)
 
@@ -71,7 +72,7 @@ def test_an_undecided_pair_names_its_rival():
     undecided = [dependency(WEB, DB, dependent=False, rival="tcp/8443 request from *")]
     shown = lines(deps_report([], undecided=undecided))
     assert shown[0].startswith("Undecided") and "10.0.0.2:tcp/5432" in shown[1]
-    assert shown[2:4] == ["either tcp/443 (https)", "or tcp/8443 (https-alt)"]
+    assert shown[2] == "either tcp/443 (https) or tcp/8443 (https-alt)"
 
 
 def test_changes_show_before_and_after():

@@ -82,7 +82,7 @@ def test_rivals_are_named_in_every_form(ctnor, tmp_path):
     assert listed.rows == [] and "rival causes: 2 pairs" in listed.stderr
     rivals = {row["input_service"]: row["rival"] for row in ctnor("deps", path, "--all").rows}
     assert rivals == {"page": "style request from *", "style": "page request from *"}
-    assert ctnor("deps", path, "--format", "table").stdout.count("either style\n    or page\n") == 1
+    assert ctnor("deps", path, "--format", "table").stdout.count("either style or page\n") == 1
     assert ctnor("deps", path, "--format", "table").stdout.count("either") == 1
 
 

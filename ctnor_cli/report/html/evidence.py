@@ -5,8 +5,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
+from ctnor_cli.report.graph.service_map import Link
 from ctnor_cli.report.labels import Labels
-from ctnor_cli.report.report import KEY_COLUMNS, HostReport, Row
+from ctnor_cli.report.report import HostReport, Row, pair_of
 from ctnor_cli.report.results.dependencies import DependencyReport
 from ctnor_cli.report.summary import placebo_summary
 from ctnor_cli.report.text import printable
@@ -45,7 +46,7 @@ class Models:
             self._outputs[output].append(len(self.outputs))
             self.outputs.append(_shares(model, labels, colours[output]))
             for cause in model["causes"]:
-                key = (number, *((model | cause)[column] for column in KEY_COLUMNS))
+                key = (number, *pair_of(model | cause))
                 self._histograms[key].append(self._histogram(cause, model.get("period")))
 
     def _histogram(self, cause: Row, period: str | None) -> dict[str, Any]:
@@ -54,9 +55,10 @@ class Models:
         curves = {curve: rounded(evidence[curve]) for curve in ("observed", "fitted", "chance")}
         return {"bins": bins, "share": rounded(cause["share"]), **curves} | ({"period": period} if period else {})
 
-    def of_pair(self, number: int, row: Row) -> dict[str, Any]:
+    def of_pair(self, link: Link) -> dict[str, Any]:
+        number, row, _ = link
         return {
-            "histograms": self._histograms.get((number, *(row[column] for column in KEY_COLUMNS)), []),
+            "histograms": self._histograms.get((number, *pair_of(row)), []),
             "outputs": self._outputs.get((number, *(row[column] for column in _OUTPUT)), []),
         }
 

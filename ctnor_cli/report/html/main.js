@@ -1,7 +1,11 @@
 // Fills the page.
 
 function startSuspects() {
-  const sentence = ({ host, summary }) => element("li", "", summary, link("Show on the map", () => chooseHost(host)));
+  function show(host) {
+    chooseHost(host);
+    byId("map-section").scrollIntoView({ block: "nearest" });
+  }
+  const sentence = ({ host, summary }) => element("li", "", summary, link("Show on the map", () => show(host)));
   if (report.suspects?.length) fill(byId("suspects"), ...report.suspects.map(sentence));
   else byId("suspects-section").remove();
 }
@@ -34,5 +38,6 @@ startShares();
 startTrust();
 startNavigation();
 const first = report.views[0].edges.reduce((best, edge) => (best && best.rank >= edge.rank ? best : edge), null);
-if (first) chooseEdge(first);
+if (report.suspects?.length) chooseHost(report.suspects[0].host);
+else if (first) chooseEdge(first);
 else showPanel(element("p", "hint", "Click a row for its evidence."));

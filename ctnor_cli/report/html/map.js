@@ -57,7 +57,7 @@ function describeMap(edges, pool, matching) {
   fill(byId("map-status"),
     map.query.trim() && `${counted(matching.size, "node")} found. `,
     !map.view.nodes.length && "Nothing to draw.",
-    edges.length > 0 && (report.changes ? "Only the edges that changed are drawn. " : "Calls run from left to right; a dashed box was not captured. "),
+    edges.length > 0 && (report.changes ? "Only the edges that changed are drawn. " : "Calls run from left to right; a dashed box has no report. "),
     edges.length > 0 && element("span", "", "Click a box for ", element("span", "key needs", "what it needs"), " and ",
       element("span", "key needed", "what needs it"), ". "),
     cut && `Showing the ${edges.length} ${report.changes ? "surest" : "busiest"} of ${counted(pool.length, "edge")}; +N counts a box's folded edges.`,
@@ -98,7 +98,6 @@ function chooseHost(host) {
   if (map.view !== report.views[0]) showView(report.views[0]);
   const number = map.view.nodes.findIndex((node) => node.suspect && node.addresses.includes(host));
   choose(number < 0 ? null : number, null);
-  byId("map-section").scrollIntoView({ block: "nearest" });
 }
 
 const chooseEdge = (edge) => choose(map.node, edge);

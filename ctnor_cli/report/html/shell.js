@@ -42,11 +42,12 @@ function matcher(query) {
 
 const FORMATS = {
   text: String,
-  change: String,
+  change: (kind) => report.words[kind],
+  figure: ([form, value]) => format(form, value),
   count: (value) => Math.round(value).toLocaleString("en-US"),
   ratio: (value) => (value >= 100 || !value ? FORMATS.count(value) : value >= 0.1 ? value.toFixed(2) : value.toPrecision(2)),
   probability: (value) => (value < 1e-99 ? "<1e-99" : value < 0.001 ? value.toExponential(0) : value.toPrecision(2)),
-  share: (value) => (value < 0.01 ? "<1%" : `${Math.round(100 * value)}%`),
+  share: (value) => (value > 0 && value < 0.01 ? "<1%" : value > 0.99 && value < 1 ? ">99%" : `${Math.round(100 * value)}%`),
   duration(value) {
     const [size, unit] = value >= 0.9995 ? [1, "s"] : value >= 0.0009995 ? [1e-3, "ms"] : [1e-6, "µs"];
     return `${+(value / size).toPrecision(value / size < 100 ? 2 : 3)} ${unit}`;

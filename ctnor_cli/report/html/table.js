@@ -7,7 +7,7 @@ function startTable() {
   const collator = new Intl.Collator("en", { numeric: true });
 
   function compare([a], [b]) {
-    const x = a[order.column], y = b[order.column];
+    const [x, y] = [a, b].map((cells) => [cells[order.column]].flat().at(-1)); // A figure is its format and its value.
     if (x === null || y === null) return (x === null) - (y === null);
     return order.way * (typeof x === "string" ? collator.compare(x, y) : x - y);
   }
@@ -31,13 +31,13 @@ function startTable() {
 
   function update() {
     const matches = matcher(byId("filter").value);
-    const kept = rows.filter(([cells]) => matches(cells.filter((cell) => typeof cell === "string").join(" ")));
+    const kept = rows.filter(([cells]) => matches(cells.map((cell, n) => (typeof cell === "string" ? format(columns[n][1], cell) : "")).join(" ")));
     headings.forEach((heading, n) => heading.setAttribute("aria-sort", n !== order.column ? "none" : order.way > 0 ? "ascending" : "descending"));
     paged(body, byId("table-status"), kept.sort(compare), draw, 25, "row");
   }
 
   const headings = columns.map(([title, form], column) => element("th", form, link(title, () => {
-    const largestFirst = ["count", "ratio", "duration"].includes(form);
+    const largestFirst = ["count", "ratio", "duration", "share", "figure"].includes(form);
     Object.assign(order, { column, way: column === order.column ? -order.way : largestFirst ? -1 : 1 });
     update();
   })));

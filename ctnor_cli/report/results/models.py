@@ -25,6 +25,7 @@ class Cause(TypedDict):
     share: float
     delay: dict[str, Any]  # `family`, `shared`, and the family's parameters
     evidence: Evidence
+    input_endpoint: str | None
 
 
 class OutputModel(TypedDict):

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from ctnor_cli.report.report import Report
 from ctnor_cli.report.results.dependencies import DependencyReport
+from ctnor_cli.report.summary import endpoint_hints, undecided_notes
 from ctnor_cli.report.terminal.any_report import generic_blocks
 from ctnor_cli.report.terminal.changes import change_blocks
 from ctnor_cli.report.terminal.channels import channel_blocks
@@ -27,7 +28,9 @@ _BLOCKS: dict[str, Callable[..., list[list[str]]]] = {
 def to_table(report: Report) -> str:
     """Blocks of lines, with an empty line between them."""
     blocks = _BLOCKS.get(report.kind, generic_blocks)(report)
-    if isinstance(report, DependencyReport) and report.placebo:
-        blocks.append(placebo_block(report.placebo))
-    blocks.append([line for note in report.notes for line in paragraph(note)])
+    notes = report.notes
+    if isinstance(report, DependencyReport):
+        notes = [note for note in notes if note not in undecided_notes(report)] + endpoint_hints(report)
+        blocks.append(placebo_block(report.placebo) if report.placebo else [])
+    blocks.append([line for note in notes for line in paragraph(note)])
     return "\n".join("".join(f"{line}\n" for line in block) for block in blocks if block)

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from ctnor_cli.report.text import clipped, printable, width
@@ -50,6 +50,12 @@ def aligned(blocks: Sequence[Sequence[Line]], left: Sequence[int] = ()) -> list[
         return [(padded(line.label(columns), columns) + cells).rstrip()]
 
     return [[text for line in block for text in texts(line)] for block in blocks]
+
+
+def without_empty_columns(blocks: Sequence[Sequence[Line]]) -> list[list[Line]]:
+    """Each block's first line has the headings."""
+    used = sorted({n for block in blocks for line in block[1:] for n, cell in enumerate(line.cells) if cell})
+    return [[replace(line, cells=[line.cells[n] for n in used if line.cells]) for line in block] for block in blocks]
 
 
 def paragraph(text: str, indent: str = "") -> list[str]:

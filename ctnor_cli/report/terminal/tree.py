@@ -1,8 +1,8 @@
 """The map as a tree. A service is opened once; where it comes again, or in a cycle, the line says so."""
 
 from collections.abc import Iterator
-from typing import Any
 
+from ctnor_cli.report.graph.service_map import SERVICE, end_of
 from ctnor_cli.report.report import Row
 from ctnor_cli.report.results.graph import GraphReport
 from ctnor_cli.report.summary import graph_summary
@@ -17,9 +17,9 @@ class _Tree:
     def __init__(self, report: GraphReport) -> None:
         self.upstream = bool(report.settings.get("impact"))
         self.totals = bool(report.starts)
-        self.nodes: dict[str, dict[str, Any]] = {node["id"]: node for node in report.nodes}
+        self.nodes = {node["id"]: node for node in report.nodes}
         near, self.far = ("target", "source") if self.upstream else ("source", "target")
-        self.branches = grouped(sorted(report.rows, key=lambda row: -row["weight"]), lambda row: row[near])
+        self.branches = grouped(sorted(report.rows, key=lambda row: -row["weight"]), lambda row: end_of(row, near))
         self.opened: set[str] = set()
 
     def block(self, root: str) -> list[Line]:
@@ -38,9 +38,9 @@ class _Tree:
             elif isinstance(row, int):
                 lines.append(Line(f"{twig}... and {counted(row, 'more service')}; --format csv lists them all"))
             else:
-                id = row[self.far]
+                id = end_of(row, self.far)
                 remark = self._remark(id, any(id == above for above, _, _ in stack))
-                total = "endless" if row["total_calls"] is None else ratio_text(row["total_calls"])
+                total = _total_text(row["total_calls"])
                 lines.append(self._line(twig, id, self._cells(ratio_text(row["weight"]), total, remark)))
                 if id not in self.opened:
                     self.opened.add(id)
@@ -50,7 +50,9 @@ class _Tree:
     def _forks(self, id: str) -> Iterator[tuple[Row | int, bool]]:
         """Each branch and whether it is the last. Past a limit only those that lead on are kept, the rest counted."""
         rows = self.branches.get(id, [])
-        kept = [row for number, row in enumerate(rows) if number < MOST_BRANCHES or row[self.far] in self.branches]
+        kept = [
+            row for number, row in enumerate(rows) if number < MOST_BRANCHES or end_of(row, self.far) in self.branches
+        ]
         forks: list[Row | int] = [*kept, len(rows) - len(kept)] if len(rows) > len(kept) + 1 else [*rows]
         return ((fork, number == len(forks)) for number, fork in enumerate(forks, 1))
 
@@ -59,26 +61,41 @@ class _Tree:
             return "cycle"
         if id in self.opened and id in self.branches:
             return "see above"
-        return "" if self.nodes[id]["analysed"] else "no report"
+        return "" if self.nodes[id]["captured"] else "no report"
 
     def _cells(self, weight: str, total: str, remark: str) -> tuple[str, ...]:
         return (weight, total, remark) if self.totals else (weight, remark)
 
     def _line(self, twig: str, id: str, cells: tuple[str, ...]) -> Line:
         node = self.nodes[id]
-        *name, key = node["label"] if node["kind"] == "service" else node["label"][::-1]
+        if node["endpoint"]:
+            return Line(twig + id, node["name"], cells)
+        *name, key = node["label"] if node["kind"] == SERVICE else node["label"][::-1]
         return Line(twig + key, "".join(name), cells)
 
 
 def tree_blocks(report: GraphReport) -> list[list[str]]:
     tree = _Tree(report)
-    called = {row[tree.far] for row in report.rows}
+    called = {end_of(row, tree.far) for row in report.rows}
     # What nothing calls comes first. A cycle that nothing enters has no such root, so any of its services will do.
     roots = report.starts or [id for id in tree.nodes if id not in called] + list(tree.nodes)
     blocks = [tree.block(id) for id in roots if id in tree.branches and id not in tree.opened]
     if not blocks:
         return [[] if report.notes else paragraph(graph_summary(report))]
+    blocks.append(_entries(tree))
     return [*aligned(blocks, left=(2 if tree.totals else 1,)), paragraph(f"{graph_summary(report)} {_legend(tree)}")]
+
+
+def _entries(tree: _Tree) -> list[Line]:
+    """With `--impact`, the endpoints that nothing on the map calls: those that users see fail."""
+    nodes = [node for id, node in tree.nodes.items() if tree.upstream and node["endpoint"] and id not in tree.branches]
+    nodes.sort(key=lambda node: -(node["total_calls"] or 0))
+    lines = [Line(f"  {node['id']}", node["name"], ("", _total_text(node["total_calls"]), "")) for node in nodes]
+    return [Line("The outermost endpoints that need it", None, ("", "in all", "")), *lines] if lines else []
+
+
+def _total_text(calls: float | None) -> str:
+    return "endless" if calls is None else ratio_text(calls)
 
 
 def _legend(tree: _Tree) -> str:

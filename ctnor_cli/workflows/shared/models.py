@@ -56,7 +56,7 @@ def output_model(
 ) -> OutputModel:
     host, causes = histograms.host, []
     for channel in sorted(shown, key=lambda channel: -round(shares.inputs.get(channel, 0), 6)):
-        service, remote, role, _ = host.inputs.channels[channel]
+        service, remote, role, endpoint = host.inputs.channels[channel]
         detail = shares.details.get(channel)
         delay = {k: six_digits(v) if isinstance(v, float) else v for k, v in (detail.delay if detail else {}).items()}
         causes.append(
@@ -67,6 +67,7 @@ def output_model(
                 share=round(shares.inputs.get(channel, 0), 6),
                 delay=delay or {"family": "none", "shared": False},
                 evidence=cast(Evidence, histograms.of(channel, output, detail.by_bin if detail else None)),
+                input_endpoint=endpoint or None,
             )
         )
     events, by_inputs = int(np.diff(host.outputs.offsets[output : output + 2])[0]), sum(shares.inputs.values())

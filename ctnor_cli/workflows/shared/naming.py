@@ -5,12 +5,13 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import TypeVar
 
-from ctnor_cli.errors import CtnorError
 from ctnor_cli.report.labels import Labels
-from ctnor_cli.report.names_file import NameRules, decoded, parse_names
+from ctnor_cli.report.names_file import NameRules, parse_names
 from ctnor_cli.report.report import HostReport, Row
+from ctnor_cli.report.results.changes import ChangeReport
 from ctnor_cli.report.results.dependencies import DependencyReport
 from ctnor_cli.report.services import service_at
+from ctnor_cli.runtime.documents import decoded, read_document
 from ctnor_cli.trace.host import EVERY_REMOTE, PUSH, REPLY
 
 LARGEST_FILE = 64 << 20
@@ -21,14 +22,7 @@ Named = TypeVar("Named", bound=HostReport)
 def read_names(path: str | os.PathLike[str] | None) -> NameRules:
     if path is None:
         return NameRules()
-    try:
-        with open(path, "rb") as file:
-            data = file.read(LARGEST_FILE + 1)
-    except OSError as error:
-        raise CtnorError(f"{path}: cannot read the names: {error.strerror or error}") from None
-    if len(data) > LARGEST_FILE:
-        raise CtnorError(f"{path}: a names file may hold at most {LARGEST_FILE >> 20} MiB")
-    return parse_names(decoded(data), os.fspath(path))
+    return parse_names(decoded(read_document(path, "the names", LARGEST_FILE)), os.fspath(path))
 
 
 def named(report: Named, trace_names: dict[str, str], rules: NameRules) -> Named:
@@ -56,8 +50,11 @@ def _places(report: HostReport) -> Iterator[tuple[str, str | None]]:
     rows = report.rows
     if isinstance(report, DependencyReport):
         rows = rows + report.undecided
+        yield from ((output["output_remote"], output["output_service"]) for output in report.outputs)
         for host, services in report.served.items():
             yield from ((host, service) for service in services)
+    if isinstance(report, ChangeReport):
+        yield from ((suspect["host"], None) for suspect in report.suspects)
     for model in report.models or ():
         yield model["output_remote"], model["output_service"]
     for row in rows:

@@ -45,6 +45,16 @@ def served(host: Host) -> dict[str, int]:
     return dict(counts)
 
 
+def served_endpoints(host: Host) -> dict[str, dict[str, int]]:
+    """The same by endpoint, for the services that show any."""
+    services = {channel.service for channel in host.inputs.channels if channel.endpoint}
+    counts: dict[str, dict[str, int]] = {}
+    for channel, count in zip(host.inputs.channels, np.diff(host.inputs.offsets).tolist(), strict=True):
+        if channel.role == REQUEST and channel.service in services:
+            counts.setdefault(channel.service, {})[channel.endpoint] = count
+    return counts
+
+
 def warn_of_unconverged(outputs: list[tuple[Host, int]]) -> None:
     if outputs:
         host, output = outputs[0]
