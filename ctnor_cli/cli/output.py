@@ -3,7 +3,7 @@
 import errno
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, BinaryIO
 
@@ -84,18 +84,22 @@ def write_bytes(output: str | None) -> Iterator[BinaryIO]:
             yield file
 
 
-def emit(report: "Report", format: str, output: str | None) -> None:
-    """Write `report`. Only a table on stdout follows the locale; all else is UTF-8 wherever it runs."""
+def emit(report: "Report", format: str, output: str | None, pieces: Iterable[str] | None = None) -> None:
+    """Write `report`, or the `pieces` in which it is being rendered.
+
+    Only a table on stdout follows the locale; all else is UTF-8 wherever it runs.
+    """
     from ctnor_cli.report.formats import render
 
-    text, on_stdout = render(report, format), output in (None, "-")
-    if on_stdout and sys.stdout.isatty():
-        text = "\n".join(map(printable, text.split("\n")))  # CSV keeps control characters, which a terminal would obey
+    pieces, on_stdout = [render(report, format)] if pieces is None else pieces, output in (None, "-")
     encoding = sys.stdout.encoding if on_stdout and format == "table" else "utf-8"
-    data = memoryview(text.encode(encoding, "backslashreplace"))
     with write_bytes(output) as file:
-        while data:  # An unbuffered stdout may take only a part.
-            data = data[file.write(data) :]
+        for text in pieces:
+            if on_stdout and sys.stdout.isatty():  # CSV keeps control characters, which a terminal would obey.
+                text = "\n".join(map(printable, text.split("\n")))
+            data = memoryview(text.encode(encoding, "backslashreplace"))
+            while data:  # An unbuffered stdout may take only a part.
+                data = data[file.write(data) :]
     if format != "table":
         for note in report.notes:
             log.info("%s", note)
