@@ -6,10 +6,8 @@ import os
 from collections.abc import Iterator
 from typing import Any
 
-from ctnor_cli.report.report import Report
+from ctnor_cli.report.report import SCHEMA, Report
 from ctnor_cli.report.text import csv_text
-
-SCHEMA = 1
 
 
 def _csv_field(value: Any) -> str:

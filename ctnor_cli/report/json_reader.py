@@ -7,10 +7,10 @@ from collections.abc import Callable
 from itertools import islice
 from typing import Any
 
+from ctnor_cli.capture.expansion import TEXT
 from ctnor_cli.capture.source import Source
 from ctnor_cli.errors import CtnorError
-from ctnor_cli.report.data import SCHEMA
-from ctnor_cli.report.report import INPUT_COLUMNS, KEY_COLUMNS
+from ctnor_cli.report.report import INPUT_COLUMNS, KEY_COLUMNS, SCHEMA
 from ctnor_cli.report.results.dependencies import DEPENDENCY_COLUMNS, DependencyReport
 from ctnor_cli.report.text import clipped
 from ctnor_cli.runtime.documents import LARGEST_DOCUMENT, check_json_size, decoded
@@ -69,6 +69,7 @@ class ReportReader:
 
 
 def _text_of(stream: Source) -> str:
+    stream.expansion.limit = TEXT
     pieces = islice(iter(lambda: stream.read(1 << 20), b""), (LARGEST_DOCUMENT >> 20) + 1)
     data = b"".join(pieces)
     if len(data) > LARGEST_DOCUMENT:

@@ -1,15 +1,12 @@
 """The names file: the format of /etc/hosts, with networks and services as further keys."""
 
-import re
 from dataclasses import dataclass, field
 
 from ctnor_cli.errors import CtnorError
 from ctnor_cli.report.services import network, split_service
 from ctnor_cli.report.text import clipped
+from ctnor_cli.runtime.documents import ENTRY, hosts_lines
 from ctnor_cli.trace.addresses import Network
-
-MOST_LINES = 1_000_000
-_ENTRY = re.compile(r'([^\s#]+)\s+(?:"([^"]*)"|\u201c([^\u201d]*)\u201d|([^\s#"\u201c][^\s#]*))')
 
 
 @dataclass(frozen=True)
@@ -34,13 +31,8 @@ class NameRules:
 
 def parse_names(text: str, file: str) -> NameRules:
     """As in a hosts file, a key's first line counts and names after the first are ignored."""
-    names, lines = NameRules(), re.split(r"\r\n|\r|\n", text, maxsplit=MOST_LINES)
-    if len(lines) > MOST_LINES and lines[-1]:
-        raise CtnorError(f"{file}: is over the limit of {MOST_LINES:,} lines for the names")
-    for number, line in enumerate(lines, 1):
-        line = line.replace("\ufeff", "").replace("\u200b", "").strip().rstrip("\x1a")
-        if not line or line.startswith("#"):
-            continue
+    names = NameRules()
+    for number, line in hosts_lines(text, file):
         try:
             where, services, name = _entry(line)
         except ValueError as error:
@@ -62,7 +54,7 @@ def _entry(line: str) -> tuple[Network | None, tuple[str, ...], str]:
         raise ValueError(
             f"'{clipped(key, 60)}' is not an address, a network or a service; a line is like '10.0.0.5:tcp/443 web'"
         )
-    match = _ENTRY.match(line)
+    match = ENTRY.match(line)
     name = match and (match[2] or match[3] or match[4] or "").strip()
     if not name:
         raise ValueError(f"{key} has no name after it, or one with an unclosed quote")

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 from ctnor_cli.report.results.models import OutputModel
 
+SCHEMA = 1  # of JSON reports
 Row = dict[str, Any]
 Spans = list[list[str]]  # [start, stop] pairs, as epoch seconds with nine decimals
 

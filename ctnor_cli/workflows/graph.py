@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 
 from ctnor_cli.capture.source import Source as Stream
 from ctnor_cli.errors import CtnorError, log
-from ctnor_cli.reading.sources import read_each
+from ctnor_cli.reading.sources import is_shared, read_each
 from ctnor_cli.report.graph.join import join
 from ctnor_cli.report.graph.lookup import names_an_endpoint
 from ctnor_cli.report.graph.omissions import omissions
@@ -99,7 +99,7 @@ def _read(reader: ReportReader, folder: str, copies: dict[str, str], stream: Str
     if is_report(stream.peek(_HEAD), stream.name):
         reader.read(stream)
         return reader
-    if os.path.isfile(stream.name):
+    if is_shared(stream.name):
         return stream.name
     path = os.path.join(folder, f"pipe-{len(copies)}")
     with open(path, "wb") as file:

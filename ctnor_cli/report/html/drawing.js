@@ -2,7 +2,11 @@
 
 const LONGEST_LABEL = 34;
 const ruler = document.createElement("canvas").getContext("2d");
-const shortened = (text) => (text.length > LONGEST_LABEL ? `${text.slice(0, 15)}…${text.slice(-18)}` : text);
+
+function shortened(line) {
+  const text = line.replace(/^\/(\w+\.)+(?=[A-Z]\w*\/\w+$)/, ""); // A gRPC method is known without its package.
+  return text.length > LONGEST_LABEL ? `${text.slice(0, 13)}…${text.slice(-20)}` : text;
+}
 
 /** A box for each end of `edges`, and for each node with something to say of itself. */
 function measuredBoxes(edges) {
@@ -21,24 +25,30 @@ function measuredBoxes(edges) {
   });
 }
 
-/** On the curve from `a`, the end with fewer edges, to `b`: the first spot that is clear of the `labels` so far. */
-function placeLabel([a, b], text, labels) {
-  const half = 3.8 * text.length, room = Math.abs(b.x - a.x);
+/** Places for a label of this half width on the curve from `a` to `b`, the nearest to `a` first. */
+function spotsOn([a, b], half) {
   const along = (t) => 1.5 * t * (1 - t) + t ** 3;
-  const spots = [0.15, 0.25, 0.35, 0.5, 0.65, 0.8]
-    .filter((t) => t === 0.5 || Math.min(along(t), 1 - along(t)) * room > half + 6)
-    .map((t) => [a.x + (b.x - a.x) * along(t), a.y + (b.y - a.y) * t * t * (3 - 2 * t) + 4, half]);
-  const clear = ([x, y]) => labels.every((other) => Math.abs(other[0] - x) > other[2] + half || Math.abs(other[1] - y) > 13);
-  labels.push(spots.find(clear) || spots[0]);
-  return labels.at(-1);
+  return [0.15, 0.25, 0.35, 0.5, 0.65, 0.8]
+    .filter((t) => t === 0.5 || Math.min(along(t), 1 - along(t)) * Math.abs(b.x - a.x) > half + 6)
+    .map((t) => ({ x: a.x + (b.x - a.x) * along(t), y: a.y + (b.y - a.y) * t * t * (3 - 2 * t) + 4, half }));
+}
+
+/** Gives each label its first spot that is clear of those before it. Edges with few spots choose first. */
+function placeLabels(drawn) {
+  const taken = [];
+  const clear = (spot) => taken.every(({ x, y, half }) => Math.abs(x - spot.x) > half + spot.half || Math.abs(y - spot.y) > 12);
+  for (const { shape, spots } of drawn.slice().sort((a, b) => a.spots.length - b.spots.length)) {
+    taken.push(spots.find(clear) || spots[0]);
+    for (const axis of ["x", "y"]) shape.lastChild.setAttribute(axis, taken.at(-1)[axis]);
+  }
 }
 
 /** From one side of the source to the facing side of the target, through the lanes that the layout kept free. */
-function route(link, links, labels) {
-  const { from, to, edge } = link;
+function route(link, links) {
+  const { from, to, edge } = link, half = 3.8 * edge.label.length;
   if (from === to) {
     const side = from.x + from.width / 2, y = from.y;
-    return { path: `M${side},${y - 7}c26,-12 26,26 7,14`, tip: [side, y + 7], way: -1, label: [side + 24 + 3.8 * edge.label.length, y + 4] };
+    return { path: `M${side},${y - 7}c26,-12 26,26 7,14`, tip: [side, y + 7], way: -1, spots: [{ x: side + 24 + half, y: y + 4, half }] };
   }
   const way = to.x > from.x ? 1 : -1, aside = way > 0 ? 0 : 8;
   const side = (stop, sign) => ({ x: stop.x + (sign * way * stop.width) / 2, y: stop.y + (stop.height && aside) });
@@ -48,10 +58,12 @@ function route(link, links, labels) {
     const middle = (points[n].x + point.x) / 2;
     return `C${middle},${points[n].y} ${middle},${point.y} ${point.x},${point.y}`;
   };
-  // Only the first curve is this edge's alone, since lanes are shared.
+  // A label is clearest at the end with fewer edges. Lanes are shared, so there it goes as early as it can.
   const fansOut = links.filter((other) => other.from === from).length >= links.filter((other) => other.to === to).length;
-  const label = placeLabel(fansOut ? [points[1], points[0]] : points, edge.label, labels);
-  return { path: `M${points[0].x},${points[0].y}${points.slice(1).map(curve).join("")}`, tip: [tip.x, tip.y], way, label };
+  const curves = points.slice(1).map((point, n) => [points[n], point]);
+  if (fansOut) curves[0].reverse();
+  if (fansOut && lanes.length) curves.push(curves.shift());
+  return { path: `M${points[0].x},${points[0].y}${points.slice(1).map(curve).join("")}`, tip: [tip.x, tip.y], way, spots: curves.flatMap((ends) => spotsOn(ends, half)) };
 }
 
 function clickable(shape, action) {
@@ -62,13 +74,14 @@ function clickable(shape, action) {
   return shape;
 }
 
-function drawEdge(edge, { path, tip, way, label }) {
+function drawEdge(edge, { path, tip, way, spots }) {
   const thickness = edge.change ? 2 : Math.min(3, 0.7 + 0.8 * Math.sqrt(edge.weight));
-  return clickable(svg("g", { class: edge.change ? `edge change ${edge.change}` : "edge" },
+  const shape = svg("g", { class: edge.change ? `edge change ${edge.change}` : "edge" },
     svg("path", { class: "reach", d: path }),
     svg("path", { class: "line", d: path, "stroke-width": thickness }),
     svg("path", { class: "head", d: `M${tip}l${-8 * way},-4v8z` }),
-    svg("text", { x: label[0], y: label[1] }, edge.label)), () => chooseEdge(edge));
+    svg("text", { x: spots[0].x, y: spots[0].y }, edge.label));
+  return { edge, spots, shape: clickable(shape, () => chooseEdge(edge)) };
 }
 
 function drawBox({ number, node, lines, badge, x, y, width, height }) {
@@ -89,16 +102,16 @@ function drawMap(edges) {
   fill(byId("map"));
   const boxes = measuredBoxes(edges), boxOf = new Map(boxes.map((box) => [box.number, box]));
   if (!boxes.length) return { edges, nodeShapes: [], edgeShapes: [] };
-  const links = edges.map((edge) => ({ edge, from: boxOf.get(edge.source), to: boxOf.get(edge.target) })), labels = [];
+  const links = edges.map((edge) => ({ edge, from: boxOf.get(edge.source), to: boxOf.get(edge.target) }));
   const leastGap = Math.max(50, ...edges.map((edge) => 7 * edge.label.length + 16));
   const size = layOut(boxes, links, byId("map").clientWidth - 2, leastGap);
-  const edgeShapes = links.map((link) => [link.edge, drawEdge(link.edge, route(link, links, labels))]);
-  const nodeShapes = boxes.map((box) => [box.number, drawBox(box)]);
+  const edgeShapes = links.map((link) => drawEdge(link.edge, route(link, links)));
+  const nodeShapes = boxes.map((box) => ({ number: box.number, shape: drawBox(box) }));
   const labelled = report.changes || edges.length <= 24;
   const picture = svg("svg", { class: labelled ? "labelled" : "", viewBox: `0 0 ${size.width} ${size.height}` },
-    ...[edgeShapes, nodeShapes].map((shapes) => svg("g", {}, ...shapes.map(([, shape]) => shape))));
+    ...[edgeShapes, nodeShapes].map((shapes) => svg("g", {}, ...shapes.map(({ shape }) => shape))));
   fill(byId("map"), clickable(picture, () => choose(null, null)));
-  return { edges, nodeShapes, edgeShapes, picture, size };
+  return { edges, nodeShapes, edgeShapes, picture, size, labelled };
 }
 
 function zoomMap(factor) {

@@ -1,7 +1,7 @@
 // A layered layout after Sugiyama, Tagawa and Toda: tiers from left to right, few crossings, then straight edges.
 // Its input is boxes with a `width` and a `height`, and links with a `from` and a `to` box.
 
-const BOX_GAP = 8, LANE_GAP = 4, MARGIN = 14, SWEEPS = 12;
+const BOX_GAP = 14, LANE_GAP = 10, MARGIN = 14, SWEEPS = 12;
 
 /** The boxes in an order that only the links that close a cycle go against. */
 function callOrder(boxes, links) {
@@ -17,13 +17,13 @@ function callOrder(boxes, links) {
   return order;
 }
 
-/** Each box comes after its callers, and moves towards its callees where that makes the links shorter in all. */
+/** A box that nothing calls is in the first tier. Any other comes after its callers, and moves towards its callees if they are more. */
 function assignTiers(order, spans) {
   const into = groupBy(spans, (span) => span.right), outOf = groupBy(spans, (span) => span.left);
   for (const box of order) box.tier = Math.max(0, ...(into.get(box) || []).map((span) => span.left.tier + 1));
   for (const box of order.slice().reverse()) {
     const onward = outOf.get(box) || [];
-    if (onward.length && onward.length >= (into.get(box) || []).length) box.tier = Math.min(...onward.map((span) => span.right.tier)) - 1;
+    if (into.has(box) && onward.length > into.get(box).length) box.tier = Math.min(...onward.map((span) => span.right.tier)) - 1;
   }
 }
 

@@ -18,7 +18,7 @@ function dependencyFacts(pair) {
     pair.input_connections && ["Calls per connection", `${format("ratio", pair.weight_per_connection)} on ${counted(pair.input_connections, "connection")}`],
     ["Calls caused", `${format("count", pair.caused)} by ${counted(pair.input_events, "input")}`],
     ["Share of the output's calls", format("share", pair.histograms[0]?.share)],
-    ["Start after the input (median)", format("duration", pair.delay_median_s)],
+    ["Starts after (median)", format("duration", pair.delay_median_s)],
     pair.duration_median_s && ["Duration (median)", format("duration", pair.duration_median_s)],
     pair.failed_share && ["Failed", format("share", pair.failed_share)],
     pair.output_period_s && ["The host's own timer also calls", `every ${format("duration", pair.output_period_s)}`],
@@ -31,7 +31,7 @@ function changeFacts(pair) {
   const facts = [
     ["Calls per input", "ratio", "weight_{}"],
     ["95% interval", "text", "interval_{}"],
-    ["Start after the input (median)", "duration", "delay_median_{}_s"],
+    ["Starts after (median)", "duration", "delay_median_{}_s"],
     [pair.duration_percentile > 50 ? `Duration (percentile ${pair.duration_percentile})` : "Duration (median)", "duration", "duration_{}_s"],
     ["Duration (mean)", "duration", "duration_mean_{}_s"],
     ["Not spent waiting for others", "duration", "own_time_{}_s"],

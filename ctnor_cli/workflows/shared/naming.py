@@ -34,9 +34,14 @@ def named(report: Named, trace_names: dict[str, str], rules: NameRules) -> Named
 
 
 def labels_for(reports: Iterable[HostReport], known: dict[str, str], rules: NameRules) -> Labels:
-    """The names of all that the reports mention: by `rules`, else as `known` has them."""
+    """The names of all that the reports mention."""
+    return labels_at({place for report in reports for place in _places(report)}, known, rules)
+
+
+def labels_at(places: Iterable[tuple[str, str | None]], known: dict[str, str], rules: NameRules) -> Labels:
+    """The names of these addresses, and of the services at them: by `rules`, else as `known` has them."""
     keys: dict[str, tuple[str | None, str | None]] = {}
-    for address, service in {place for report in reports for place in _places(report)}:
+    for address, service in places:
         keys[address] = (address, None)
         if service is not None:
             keys[service], keys[service_at(address, service)] = (None, service), (address, service)
