@@ -1,5 +1,7 @@
 """The paper's experiments on synthetic data (sections 5.1 and 5.2), through the public API."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from scipy import stats
@@ -7,7 +9,7 @@ from scipy import stats
 import ctnor_cli
 
 CAUSES = [f"198.51.100.{k}" for k in range(1, 6)]
-PAPERS_MODEL = {"delay": "exp", "autocorrelation": False}
+PAPERS_MODEL: dict[str, Any] = {"delay": "exp", "autocorrelation": False}
 
 Curves = dict[str, np.ndarray]
 
