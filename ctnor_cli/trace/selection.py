@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import replace
 from itertools import compress
 
 import numpy as np
@@ -11,7 +10,7 @@ from ctnor_cli.errors import CtnorError
 from ctnor_cli.trace.addresses import is_network, matching
 from ctnor_cli.trace.arrays import Mask
 from ctnor_cli.trace.settings import ChannelSettings
-from ctnor_cli.trace.trace import OUTPUT, PUSHED, REPLIED, SERVED, Trace, renamed
+from ctnor_cli.trace.trace import Trace, renamed
 from ctnor_cli.trace.workloads.assign import with_workloads
 
 
@@ -32,11 +31,7 @@ def selected(trace: Trace, settings: ChannelSettings) -> Trace:
 def narrowed(trace: Trace, settings: ChannelSettings) -> Trace:
     """The `selected` trace, with each event counting only for the hosts that `--host` asks for."""
     trace = selected(trace, settings)
-    if not settings.host:
-        return trace
-    client, server = chosen_hosts(trace, settings)[trace.links[:, :2]].T
-    seen = trace.seen & trace.per_event((client * (OUTPUT | REPLIED | PUSHED) + server * SERVED).astype(np.uint8))
-    return replace(trace, seen=seen).only(seen != 0)
+    return trace.seen_by(chosen_hosts(trace, settings))
 
 
 def chosen_hosts(trace: Trace, settings: ChannelSettings) -> Mask:

@@ -116,6 +116,14 @@ class Trace:
         columns = {name: column[chosen] for name, column in self.columns.items()}
         return replace(self, links=links, offsets=offsets, **columns)
 
+    def seen_by(self, addresses: Mask) -> "Trace":
+        """The events, each counting only for those of its ends that are among the chosen `addresses`."""
+        if addresses.all():
+            return self
+        client, server = addresses[self.links[:, :2]].T
+        seen = self.seen & self.per_event((client * (OUTPUT | REPLIED | PUSHED) + server * SERVED).astype(np.uint8))
+        return replace(self, seen=seen).only(seen != 0)
+
     def per_event(self, per_link: Column) -> Column:
         """A value for each link, repeated for each of its events."""
         return np.repeat(per_link, np.diff(self.offsets))

@@ -21,12 +21,12 @@ def trace_of(*calls, span=(0, 100_000), **fields):
     )
 
 
-def pod(name, *addresses, owner=None, labels=None, namespace="shop", started=None, ended=None, **spec):
+def pod(name, *addresses, owner=None, labels=None, namespace="shop", started=None, ended=None, node=None, **spec):
     """`owner` is KIND/NAME, and times are milliseconds."""
     metadata = {"name": name, "namespace": namespace, "labels": labels}
     if owner:
         metadata["ownerReferences"] = [dict(zip(("kind", "name"), owner.split("/"), strict=True), controller=True)]
-    status = {"phase": "Running" if addresses else "Pending"}
+    status = {"phase": "Running" if addresses else "Pending", "hostIP": node}
     if addresses:
         status |= {"podIP": addresses[0], "podIPs": [{"ip": address} for address in addresses]}
     if started is not None:

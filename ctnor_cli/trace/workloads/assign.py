@@ -10,8 +10,9 @@ from ctnor_cli.trace.addresses import held_by
 from ctnor_cli.trace.arrays import Integers
 from ctnor_cli.trace.settings import ChannelSettings
 from ctnor_cli.trace.times import FIRST_DATE, LATEST
-from ctnor_cli.trace.trace import SERVED, Trace, readdressed
+from ctnor_cli.trace.trace import Trace, readdressed
 from ctnor_cli.trace.workloads.claims import Claim, Claims, holders
+from ctnor_cli.trace.workloads.nodes import without_unwatched
 
 
 def periods_with_workloads(before: Trace, after: Trace, settings: ChannelSettings) -> tuple[Trace, Trace]:
@@ -72,15 +73,11 @@ def _assigned(trace: Trace, pieces: Trace, address: list[int], chosen: list[Clai
         held_by(first, claim.name) if claim and len(names[first]) > 1 else first
         for first, claim in zip(firsts, chosen, strict=True)
     ]
-    workloads = trace.workloads | {replica: c.name for replica, c in zip(replicas, chosen, strict=True) if c}
+    held = {replica: claim for replica, claim in zip(replicas, chosen, strict=True) if claim}
+    workloads = trace.workloads | {replica: claim.name for replica, claim in held.items()}
     if replicas != texts:
         trace = readdressed(pieces, replicas, np.array(address), ends)
-    virtual = {replica for replica, claim in zip(replicas, chosen, strict=True) if claim and claim.virtual}
-    if virtual:
-        unserved = np.array([text in virtual for text in trace.addresses])[trace.links[:, 1]]
-        seen = np.where(trace.per_event(unserved), trace.seen & (0xFF ^ SERVED), trace.seen)
-        trace = replace(trace, seen=seen).only(seen != 0)
-    return replace(trace, workloads=workloads)
+    return without_unwatched(replace(trace, workloads=workloads), held)
 
 
 def _warn(claims: Claims, trace: Trace, address: list[int], since: list[int], holding: Sequence[list[Claim]]) -> None:

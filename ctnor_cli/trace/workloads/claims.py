@@ -17,6 +17,7 @@ class Claim(NamedTuple):
     since: int = -LATEST
     until: int = LATEST
     finished: bool = False  # A pod that has finished still lists the address that it gave back.
+    node: str = ""  # the address of the pod's node
     alias_of: str = ""  # the pod's first address, if this is its second
     virtual: bool = False  # A service's address stands for the pods, and itself serves nothing.
 

@@ -73,7 +73,8 @@ def _pod_claim(pod: Object, file: int) -> Claim:
     ends = [parse_time(end) for state in states if (end := state.get("terminated", {}).get("finishedAt"))]
     # Kubernetes rounds its times down to the second.
     until = max(ends) + NANOSECONDS if finished and ends else LATEST
-    return Claim(f"{_namespace(pod)}/{_owner(pod['metadata'])}", file, _began(pod), until, finished)
+    name, node = f"{_namespace(pod)}/{_owner(pod['metadata'])}", "".join(_addresses([status.get("hostIP")]))
+    return Claim(name, file, _began(pod), until, finished, node)
 
 
 def _owner(metadata: Object) -> str:

@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from ctnor_cli.errors import CtnorError
@@ -120,3 +121,21 @@ def test_without_start_times_the_order_of_the_files_decides(tmp_path, caplog):
 def test_a_file_about_other_addresses_is_remarked_on(tmp_path, caplog):
     assert called(REUSED, hosts_file(tmp_path / "hosts", "10.9.9.9 web")) == called(REUSED)
     assert "no address of a trace is in" in caplog.text
+
+
+def test_a_replica_on_a_node_that_was_not_captured_does_not_dilute_the_others(tmp_path):
+    here, there, front = "198.51.100.1", "198.51.100.2", "10.0.0.9"
+    web = [
+        pod(name, address, owner="DaemonSet/web", node=node)
+        for name, address, node in (("a", A, here), ("b", B, there))
+    ]
+    pods = listing(tmp_path / "pods", *web, pod("front", front, node=here), pod("db", DB, node=there))
+
+    def served(*calls):
+        found = hosts(trace_of(*calls), ChannelSettings(workloads=(pods,), by="service"), testable=False)
+        return {h.address: np.diff(h.inputs.offsets)[0] for h in found if h.inputs.channels[0].role == "request"}
+
+    on_one_node = (10, front, A), (11, A, DB), (20, front, B), (30, B, here)
+    assert served(*on_one_node) == {"shop/web": 1, "shop/db": 1, here: 1}
+    assert called(trace_of(*on_one_node), pods)["shop/front", "shop/web"] == [10, 20]
+    assert served(*on_one_node, (21, B, DB)) == {"shop/web": 2, "shop/db": 2, here: 1}
