@@ -31,9 +31,9 @@ _REAL = (
         "duration_",
         "rate_",
         "own_time_",
-        "failed_share_",
+        "failed_share",
     ),
-    *("output_failures", "output_period", "input_connections", "output_connections", "failures", "connections"),
+    *("output_period", "input_connections", "output_connections", "failures", "connections"),
 )
 
 
