@@ -41,7 +41,7 @@ def graph(
     """
     if start is not None and impact is not None:
         raise CtnorError("give --from or --impact, not both")
-    if names_an_endpoint(start or impact or ""):
+    if settings.channels.by == "service" and names_an_endpoint(start or impact or ""):
         settings = replace(
             settings, read=replace(settings.read, endpoints=True), channels=replace(settings.channels, by="endpoint")
         )

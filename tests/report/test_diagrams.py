@@ -7,7 +7,7 @@ import pytest
 
 from ctnor_cli.report.formats import render
 from ctnor_cli.report.text import printable
-from tests.support.reports import HOSTILE, dependency, deps_report, hostile_report, proxy_report
+from tests.support.reports import HOSTILE, dependency, deps_report, hostile_endpoints, hostile_report, proxy_report
 
 MERMAID = Path(__file__).parent / "node_modules/mermaid/dist/mermaid.min.js"
 SVG = "{http://www.w3.org/2000/svg}"
@@ -73,6 +73,11 @@ def test_names_stay_text(draw):
     nodes, edges = draw(hostile_report())
     assert (len(nodes), len(edges)) == (2 * len(HOSTILE) + 1, 2 * len(HOSTILE))
     assert HOSTILE_LINES - {line for node in nodes for line in node} == set()
+
+
+def test_endpoints_stay_text(draw):
+    nodes, edges = draw(hostile_endpoints())
+    assert sorted(node[0] for node in nodes) == sorted(map(printable, HOSTILE * 2)) and len(edges) == len(HOSTILE)
 
 
 def test_a_large_map_stays_within_mermaids_limits(browser, mermaid):

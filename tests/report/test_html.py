@@ -1,4 +1,6 @@
+import random
 from dataclasses import replace
+from itertools import combinations
 
 import pytest
 
@@ -7,6 +9,7 @@ from ctnor_cli.report.text import printable
 from tests.support import reports
 from tests.support.browser import console, requests
 from tests.support.reports import HOSTILE, change, change_report, dependency, deps_report, model
+from tests.support.tiers import analysed, shop
 
 WEB, CART, ADMIN, DB, CACHE = "10.0.0.1:tcp/1", "10.0.0.2:tcp/2", "10.0.0.2:tcp/3", "10.0.0.4:tcp/4", "10.0.0.5:tcp/5"
 NAMES = {WEB: "web", CART: "cart", ADMIN: "admin", DB: "db", CACHE: "cache"}
@@ -95,7 +98,7 @@ def test_a_uniform_placebo_lies_on_the_diagonal(show):
 def test_changes_show_before_beside_after(show):
     rows = [change(WEB, CART, "increased"), change(WEB, CART, "slower"), change(CART, DB, "untestable", after=None)]
     page = show(change_report(rows, NAMES, models=[model(rows[0], "after"), model(rows[0], "before")]))
-    assert page.texts("#map .edge text") == ["increased, slower"]
+    assert page.texts("#map .edge text") == ["increased, starts later"]
     before, after = page.find("#panel .beside svg")
     assert before.rect["y"] == after.rect["y"] and before.rect["x"] < after.rect["x"]
     assert "[2.70, 3.30]" in page.texts("#panel td")
@@ -133,6 +136,12 @@ def test_names_stay_text(show, browser):
     assert browser.execute_script("return window.broken") is None
 
 
+def test_endpoints_stay_text(show, browser):
+    page = show(reports.hostile_endpoints())
+    assert set(page.texts("#table td")) >= {f"{printable(text)} on tcp/80" for text in HOSTILE}
+    assert page.find("img") == [] and browser.execute_script("return window.broken") is None
+
+
 def test_cycles_and_loops_are_drawn(show):
     page = show(
         deps_report([*ROWS, dependency(DB, WEB, 0.01), dependency(CART, CART, 0.1), dependency(DB, CART)], NAMES)
@@ -153,3 +162,43 @@ def test_the_graph_keeps_the_reports_evidence(show, ctnor, tmp_path):
     assert page.nodes() == {"web", "cart", "db"}
     assert page.texts("#table tbody tr:first-child td")[2:5] == ["30.00", "3,000", "60.00"]
     assert len(page.find("#panel rect.observed")) == 4
+
+
+def test_the_map_follows_endpoints_and_can_fold_them(show):
+    page = show(analysed(shop()))
+    page.click_node("GET /cart")
+    assert page.nodes(".needs") == {"/Cart/Get", "shop/redis:tcp/6379"} and not page.nodes(".uncaptured")
+    page.click("#views button", "Services")
+    page.click_node("shop/web:tcp/80")
+    assert page.nodes(".needs") == {"shop/cart:tcp/7070", "shop/redis:tcp/6379", "shop/postgres:tcp/5432"}
+
+
+def test_the_page_opens_with_the_suspects_and_marks_them(show):
+    page = show(reports.incident_report())
+    assert page.find("main > *")[0].text.splitlines()[1].startswith("db: calls take 10 ms, were 1 ms.")
+    assert page.nodes(".suspect") == {"db", "10.0.0.9"} and page.nodes(".chosen") == {"db"}
+    assert page.nodes(".needed") == {"cart", "web"}
+    assert "takes longer" in page.texts("#map .mark")
+    page.click("#table td.change", "failing")
+    assert page.texts("#panel td")[3:6] == ["Failed (refused)", "0%", "100%"]
+    page.find("#suspects button")[1].click()
+    assert page.nodes(".chosen") == {"10.0.0.9"}
+
+
+def test_no_boxes_overlap_and_no_edge_passes_through_one(show, browser):
+    rng = random.Random(0)
+    ends = {tuple(rng.sample(range(30), 2)) for _ in range(50)}
+    show(deps_report([dependency(f"10.0.0.{a}:tcp/1", f"10.0.0.{b}:tcp/1") for a, b in sorted(ends)]))
+    boxes, points = browser.execute_script("""
+        const boxes = [...document.querySelectorAll(".node rect")].map((rect) => {
+          const { e, f } = rect.parentNode.transform.baseVal[0].matrix;
+          return [e, f, e + rect.width.baseVal.value, f + rect.height.baseVal.value];
+        });
+        const along = (path) => [...Array(49).keys()]
+          .map((n) => path.getPointAtLength(path.getTotalLength() * (n + 1) / 50));
+        return [boxes, [...document.querySelectorAll(".edge .line")].flatMap(along).map(({ x, y }) => [x, y])];
+    """)
+    assert len(points) == 49 * len(ends)
+    for a, b in combinations(boxes, 2):
+        assert a[2] < b[0] or b[2] < a[0] or a[3] < b[1] or b[3] < a[1]
+    assert not any(left < x < right and top < y < bottom for left, top, right, bottom in boxes for x, y in points)

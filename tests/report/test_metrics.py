@@ -5,8 +5,18 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from ctnor_cli.report.formats import render
+from ctnor_cli.report.report import KEY_COLUMNS
 from ctnor_cli.report.text import printable
-from tests.support.reports import HOSTILE, change, change_report, dependency, deps_report, hostile_report
+from tests.support.reports import (
+    HOSTILE,
+    change,
+    change_report,
+    dependency,
+    deps_report,
+    hostile_endpoints,
+    hostile_report,
+    incident_report,
+)
 
 WEB, DB = "10.0.0.1:tcp/80", "10.0.0.2:tcp/5432"
 CHANGES = [change(WEB, DB, "increased"), change(WEB, DB, "slower"), change(WEB, DB, "increased", after=5.0)]
@@ -48,7 +58,27 @@ def test_names_stay_label_values():
 
 
 @pytest.mark.skipif(not shutil.which("promtool"), reason="needs promtool")
-@pytest.mark.parametrize("report", REPORTS)
+@pytest.mark.parametrize("report", [*REPORTS, hostile_endpoints(), incident_report()])
 def test_promtool_has_no_complaint(report):
     done = subprocess.run(["promtool", "check", "metrics"], input=render(report, "prom").encode(), capture_output=True)
     assert (done.returncode, done.stdout, done.stderr) == (0, b"", b"")
+
+
+def test_an_endpoint_is_a_label_only_where_there_is_one():
+    rows = [dependency(WEB, DB), dependency(WEB, DB, input_endpoint="GET /")]
+    plain, routed = (s.labels for s in samples(deps_report(rows)) if s.name == "ctnor_dependency_weight")
+    assert set(plain) == {"command", *KEY_COLUMNS} and routed == plain | {"input_endpoint": "GET /"}
+
+
+def test_outputs_have_their_duration_and_failures():
+    report = deps_report([], outputs=[dependency(WEB, DB, duration_median_s=0.25, failed_share=0.0)])
+    assert values(report, "call_duration_median_seconds") == [0.25] and values(report, "call_failure_ratio") == [0]
+
+
+def test_suspects_and_changes_of_calls():
+    report = incident_report()
+    ranks = {s.labels["host"]: s.value for s in samples(report) if s.name == "ctnor_suspect_rank"}
+    assert ranks == {"10.0.0.4": 1, "10.0.0.9": 2} and values(report, "suspects") == [2]
+    assert values(report, "change_duration_seconds") == [0.001, 0.01] * 3
+    assert values(report, "change_failure_ratio") == [0, 1]
+    assert sum(values(report, "changes_by_kind")) == len(report.rows)

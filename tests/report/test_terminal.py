@@ -4,9 +4,18 @@ from dataclasses import replace
 import pytest
 
 from ctnor_cli.report.formats import render
-from ctnor_cli.report.report import Report
+from ctnor_cli.report.report import Report, rival_name
+from ctnor_cli.report.summary import undecided_notes
 from ctnor_cli.report.text import duration_text, width
-from tests.support.reports import change, change_report, dependency, deps_report, hostile_report, proxy_report
+from tests.support.reports import (
+    change,
+    change_report,
+    dependency,
+    deps_report,
+    hostile_endpoints,
+    hostile_report,
+    proxy_report,
+)
 
 WEB, DB, CACHE = "10.0.0.10:tcp/443", "10.0.0.2:tcp/5432", "10.0.0.3:tcp/6379"
 FAR, OTHER = "2001:db8:aaaa:bbbb:cccc:dddd:eeee:ffff", "2001:db8:aaaa:bbbb:cccc:dddd:eeee:1111"
@@ -62,8 +71,9 @@ def test_long_keys_and_names_stay_within_100_columns(name):
         assert f"[{OTHER}]:sctp/65535" in text and name[:2] in text
 
 
-def test_hostile_names_cannot_steer_the_terminal():
-    text = render(replace(hostile_report(), notes=["\x1b[2J"]), "table")
+@pytest.mark.parametrize("report", [hostile_report(), hostile_endpoints()])
+def test_hostile_names_cannot_steer_the_terminal(report):
+    text = render(replace(report, notes=["\x1b[2J"]), "table")
     assert all(line.isprintable() for line in text.split("\n"))
     assert "\\x1b[2J" in text
 
@@ -126,3 +136,46 @@ def test_channels_with_many_remotes_are_added_up(ctnor, samples):
     served = [int(row["events"]) for row in ctnor(*arguments).rows if row["service"] == "tcp/3128"]
     text = " ".join(ctnor(*arguments, "--format", "table").stdout.split())
     assert f"serves tcp/3128 (http-proxy) {len(served)} remotes {sum(served):,} " in text
+
+
+def test_a_named_host_needs_no_guess_from_its_port():
+    rows = [dependency(WEB, "10.0.0.2:tcp/3306"), dependency(WEB, "shop/mariadb:tcp/3306")]
+    text = render(deps_report(rows, {"10.0.0.2": "mariadb"}), "table")
+    assert text.count("mariadb") == 2 and "mysql" not in text
+
+
+def test_timers_get_the_calls_that_no_input_caused():
+    row = dependency(WEB, DB, 0.5, output_events=170, output_period_s=5.0, duration_median_s=0.003)
+    timers = [row, dependency(WEB, CACHE, output_events=18, output_period_s=10.0, failed_share=0.02)]
+    shown = lines(deps_report([row], outputs=timers))
+    assert shown[3:6] == [
+        "own timers",
+        "-> 10.0.0.2:tcp/5432 postgresql 120 every 5.0 s 3.0 ms",
+        "-> 10.0.0.3:tcp/6379 redis 18 every 10 s 2.0%",
+    ]
+    assert shown[7].startswith("1 dependency on 1 host")
+
+
+def test_the_count_and_the_notes_leave_out_what_is_not_shown():
+    clients = [dependency(f"10.1.0.{n}:udp/53", WEB, client="10.0.0.53", role="reply") for n in range(5)]
+    report = deps_report([dependency(WEB, DB), *clients], undecided=[clients[0] | {"rival": "own rhythm"}])
+    text = render(replace(report, notes=undecided_notes(report)), "table")
+    assert "1 dependency on 1 host" in text and "ndecided" not in text
+
+
+def test_clients_are_folded_with_one_remark_for_all_ports():
+    rows = [dependency(f"10.0.0.1:tcp/{port}", DB, client=f"10.1.0.{n}") for port in (81, 82, 83) for n in range(5)]
+    text = render(deps_report(rows), "table")
+    assert text.lower().count("clients") == 1 and text.count(": 500 requests") == 3 and "3 dependencies" in text
+
+
+def test_pushed_messages_are_shown_beside_requests():
+    rows = [dependency(f"10.1.0.{n}:tcp/5672", DB, client="10.0.0.53", role="push") for n in range(3)]
+    shown = lines(deps_report([dependency(WEB, DB), *rows]))
+    assert shown.count("push from 10.0.0.53:tcp/5672 (amqp): 100 messages") == 3
+
+
+def test_a_rival_endpoint_is_named():
+    rival = rival_name("tcp/443", "*", "request", "GET /a from b")
+    undecided = [dependency(WEB, DB, dependent=False, input_endpoint="GET /", rival=rival)]
+    assert "either GET / on tcp/443 or GET /a from b on tcp/443" in lines(deps_report([], undecided=undecided))

@@ -71,12 +71,38 @@ def change_report(rows, names=None, kind="changepoint", **details):
     return named(ChangeReport(kind, CHANGE_COLUMNS, rows, {"fdr": 0.05}, **details), names or {}, NameRules())
 
 
+def incident_report():
+    """web calls cart, which calls db. db is slow, the cache refuses, and one more suspect has no row."""
+    names = {"10.0.0.1:tcp/1": "web", "10.0.0.2:tcp/2": "cart", "10.0.0.4:tcp/4": "db", "10.0.0.5:tcp/5": "cache"}
+    web, cart, db, cache = names
+    slow = {"duration_percentile": 50, "duration_before_s": 0.001, "duration_after_s": 0.01}
+    refused = {"failed_share_before": 0.0, "failed_share_after": 1.0, "failure": "refused"}
+    calls = {"input_role": "*", "delay_median_before_s": None, "delay_median_after_s": None}
+    rows = [
+        change("10.0.0.2:*", db, "takes_longer", None, None, **calls, **slow),
+        change("10.0.0.1:*", cart, "takes_longer", None, None, **calls, **slow, output_endpoint="/Add"),
+        change(web, "*:*", "takes_longer", None, None, **calls, **slow, input_endpoint="POST /cart"),
+        change("10.0.0.2:*", cache, "failing", None, None, **calls, **refused),
+        change(cart, cache, "slower"),
+    ]
+    suspects = [
+        {"host": "10.0.0.4", "change": "takes_longer", "summary": "db: calls take 10 ms, were 1 ms."},
+        {"host": "10.0.0.9", "change": "dropped", "summary": HOSTILE[0]},
+    ]
+    return change_report(rows, names, suspects=suspects)
+
+
 def hostile_report():
     """Each hostile text as the name of a backend, and as the service of another."""
     rows = [dependency("10.0.0.1:tcp/80", f"10.0.1.{n}:tcp/443") for n in range(len(HOSTILE))]
     rows += [dependency("10.0.0.1:tcp/80", "10.0.2.1:x", output_service=text) for text in HOSTILE]
     names = {f"10.0.1.{n}": text for n, text in enumerate(HOSTILE)} | {"10.0.0.1": HOSTILE[0]}
     return deps_report(rows, names, models=[model(row) for row in rows])
+
+
+def hostile_endpoints():
+    rows = [dependency("10.0.0.1:tcp/80", "10.0.0.2:tcp/443", input_endpoint=text) for text in HOSTILE]
+    return deps_report(rows, called_endpoints=[row | {"shares": {row["input_endpoint"]: 1}} for row in rows])
 
 
 def proxy_report(clients=150, origins=470):

@@ -204,3 +204,77 @@ def test_a_bad_report_is_refused_by_name(ctnor, tmp_path, content, cause):
 def test_an_option_for_traces_is_not_ignored(graph):
     run = graph([FRONT], "--exclude", "10.0.0.4")
     assert run.status == 2 and "--exclude applies to traces" in run.stderr
+
+
+def by_endpoint(rows, served, called=()):
+    """`served` has the requests by endpoint of each `address:service`."""
+    split = {tuple(key.split(":")): counts for key, counts in served.items()}
+    return deps_report(
+        rows,
+        served={host: {service: sum(counts.values())} for (host, service), counts in split.items()},
+        served_endpoints={host: {service: counts} for (host, service), counts in split.items()},
+        called_endpoints=[row | {"shares": shares} for row, shares in called],
+    )
+
+
+CART_BY_ENDPOINT = by_endpoint([dependency(CART, DB, 4, input_endpoint="/Add")], {CART: {"/Add": 100, "/Get": 300}})
+
+
+def test_calls_to_unknown_endpoints_take_the_callees_mix_and_a_note_says_so(graph):
+    run = graph([deps_report([dependency(WEB, CART, 2)]), CART_BY_ENDPOINT], "--from", WEB)
+    assert {row["target_endpoint"]: float(row["total_calls"]) for row in run.rows} == {"/Add": 0.5, "/Get": 1.5, "": 2}
+    assert "Estimated: 2 edges" in run.stderr
+
+
+def test_known_endpoints_continue_at_a_port_whose_report_has_none(graph):
+    row = dependency(WEB, CART, 2, input_endpoint="GET /")
+    front = by_endpoint([row], {WEB: {"GET /": 100}}, [(row, {"/Add": 0.25, "/Get": 0.75})])
+    back = deps_report([dependency(CART, DB, 3)])
+    assert edges(run := graph([front, back], "--from", "GET /"), "total_calls") == {(WEB, CART): 2, (CART, DB): 6}
+    assert not run.stderr
+    assert edges(graph([front, CART_BY_ENDPOINT], "--from", "GET /"), "total_calls")[CART, DB] == 2 * 0.25 * 4
+
+
+def test_a_route_that_a_proxy_passes_on_starts_at_the_proxy(graph):
+    proxy, back = (
+        dependency(WEB, CART, 0.5, input_endpoint="GET /a/*"),
+        dependency(CART, DB, 8, input_endpoint="GET /a/*"),
+    )
+    served = {WEB: {"GET /a/*": 100}, CART: {"GET /a/*": 100}}
+    report = by_endpoint([proxy, back], served, [(proxy, {"GET /a/*": 1})])
+    for wanted, calls in (("GET /a/*", 4), ("/a/1", 4), (f"{CART} GET /a/*", 8)):
+        assert edges(graph([report], "--from", wanted), "total_calls")[CART, DB] == calls
+
+
+def test_an_edge_has_its_rows_weight_rather_than_a_ratio_of_counts(graph):
+    assert edges(graph([deps_report([dependency(WEB, DB, 1.25, caused=120)])])) == {(WEB, DB): 1.25}
+
+
+def test_pushed_messages_are_on_the_map_by_default(graph):
+    report = deps_report([dependency(WEB, CACHE), dependency("10.0.0.7:tcp/5", DB, 2, client="10.0.0.5", role="push")])
+    assert edges(graph([report], "--from", "10.0.0.7"), "total_calls") == {(f"10.0.0.7:push:{CACHE}", DB): 2}
+    assert "push messages to 10.0.0.7" in graph([report], "--impact", CACHE).stderr
+
+
+def test_notes_count_only_what_would_be_in_the_answer(graph):
+    undecided = [dependency(ADMIN, CACHE, dependent=False, rival="own rhythm")]
+    report = deps_report([dependency(WEB, DB), dependency(CART, CACHE, role="reply", client="x")], undecided=undecided)
+    assert graph([report], "--impact", CACHE, "--replies").stderr.count("Left out") == 1
+    assert graph([report]).stderr.count("Left out") == 2
+    assert graph([report], "--from", WEB).stderr == graph([report], "--impact", DB).stderr == ""
+
+
+@pytest.mark.parametrize(
+    ("limit", "value", "cause"),
+    [
+        ("report.json_reader.LARGEST_DOCUMENT", 100, "MiB for reports"),
+        ("runtime.documents.MOST_VALUES", 10, "10 JSON values"),
+        ("report.json_reader.MOST_KEPT_VALUES", 120, "together"),
+        ("report.json_reader.MOST_REPORTS", 1, "1 reports"),
+        ("report.graph.endpoints.MOST_LINKS", 3, "3 links"),
+    ],
+)
+def test_past_a_limit_comes_one_line(graph, monkeypatch, limit, value, cause):
+    monkeypatch.setattr(f"ctnor_cli.{limit}", value)
+    run = graph([FRONT, BACK])
+    assert (run.status, run.stdout, run.stderr.count("\n")) == (2, "", 1) and cause in run.stderr
