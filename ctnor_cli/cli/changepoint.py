@@ -6,7 +6,15 @@ import click
 
 from ctnor_cli.cli.model_options import change_options, discovery_options, exit_code_option, model_options
 from ctnor_cli.cli.options import run_options, verbosity_options, wants_progress
-from ctnor_cli.cli.output import CHANGE_FORMATS, MODEL_FORMATS, choose_format, emit, names_option, output_options
+from ctnor_cli.cli.output import (
+    CHANGE_FORMATS,
+    MODEL_FORMATS,
+    choose_format,
+    emit,
+    exit_on_change,
+    names_option,
+    output_options,
+)
 from ctnor_cli.cli.trace_options import channel_options, read_options
 
 QUESTION = ("traces", "before", "after", "split", "during", "scan")
@@ -30,7 +38,7 @@ QUESTION = ("traces", "before", "after", "split", "during", "scan")
 @run_options
 @verbosity_options
 def command(format: str | None, output: str | None, exit_code: bool, **options: Any) -> None:
-    """Say which dependencies changed between two periods.
+    """Say what changed between two periods, and where it began.
 
     A TIME is ISO 8601 (UTC unless it has a zone), epoch seconds, or an offset: +10m from the trace's start, -10m
     from its end.
@@ -49,5 +57,4 @@ def command(format: str | None, output: str | None, exit_code: bool, **options: 
     question = Question(**{name: options.pop(name) for name in QUESTION})
     report = changepoint(question, Settings.of(progress=wants_progress(), **options), models=format in MODEL_FORMATS)
     emit(report, format, output)
-    if exit_code and any(row["changed"] for row in report.rows):
-        raise click.exceptions.Exit(1)
+    exit_on_change(report, exit_code)

@@ -3,7 +3,9 @@
 from dataclasses import dataclass, field
 from typing import ClassVar, TypedDict
 
-from ctnor_cli.report.report import KEY_COLUMNS, NAME_COLUMNS, HostReport, Spans
+from ctnor_cli.report.report import ANY, KEY_COLUMNS, NAME_COLUMNS, HostReport, Row, Spans
+
+CALL_CHANGES = ("takes_longer", "takes_less", "failing", "recovered")
 
 CHANGE_COLUMNS = (
     *KEY_COLUMNS,
@@ -12,8 +14,15 @@ CHANGE_COLUMNS = (
     *("weight_before_low", "weight_before_high", "weight_after_low", "weight_after_high"),
     *("input_events_before", "input_events_after", "change_time", "rival"),
     *NAME_COLUMNS,
-    "input_endpoint",
+    *("input_endpoint", "output_endpoint", "duration_percentile", "duration_before_s", "duration_after_s"),
+    *("duration_mean_before_s", "duration_mean_after_s", "own_time_before_s", "own_time_after_s"),
+    *("failed_share_before", "failed_share_after", "failure", "suspect", "suspect_change"),
 )
+
+
+def about_calls(row: Row) -> bool:
+    """Whether a row is about how long calls take or how often they fail, rather than about what causes them."""
+    return bool(row["input_role"] == ANY)
 
 
 class Suspect(TypedDict):
@@ -35,6 +44,7 @@ class ChangeReport(HostReport):
 
     spans: Periods = field(default_factory=lambda: Periods(before=[], after=[]))
     suspects: list[Suspect] = field(default_factory=list)  # the likeliest cause of trouble first
+    warnings: list[str] = field(default_factory=list)  # for stderr, also when nothing changed
 
 
 @dataclass(frozen=True, kw_only=True)

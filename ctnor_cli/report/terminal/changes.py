@@ -1,44 +1,99 @@
-"""The table of changes: host, then input, then what became of each output."""
+"""The table of changes: the suspects in sentences, and then each one's rows by host, input and output."""
+
+from collections.abc import Hashable
 
 from ctnor_cli.report.labels import Labels
-from ctnor_cli.report.report import Row
-from ctnor_cli.report.results.changes import ChangeReport
-from ctnor_cli.report.summary import DELAY_CHANGES, change_summary, input_text, interval_text, rival_text
+from ctnor_cli.report.report import Row, about_own_replies
+from ctnor_cli.report.results.changes import ChangeReport, about_calls
+from ctnor_cli.report.summary import change_summary
 from ctnor_cli.report.terminal.layout import Line, aligned, grouped, paragraph
-from ctnor_cli.report.terminal.rows import by_host, input_of, output_line
+from ctnor_cli.report.terminal.rows import by_host, output_line
 from ctnor_cli.report.text import counted, duration_text, probability_text, ratio_text
+from ctnor_cli.report.wording import DELAY_CHANGES, change_text, input_text, interval_text, rival_text
+from ctnor_cli.trace.host import EVERY_REMOTE, REQUEST
 
 HEADINGS = ("change", "before", "", "after", "q-value")
-MOST_ROWS = 40
+MOST_ROWS, MOST_SENTENCES = 40, 5
+PERIODS = ("before", "after")
 
 
 def change_blocks(report: ChangeReport) -> list[list[str]]:
-    labels = Labels.of(report)
-    most = MOST_ROWS if all(row["changed"] for row in report.rows) else len(report.rows)
-    blocks = []
-    for host, rows in by_host(report.rows):
-        lines = [Line(host, labels.names.get(host), HEADINGS)]
-        for group in grouped(rows[:most], input_of).values():
-            lines.append(Line(f"  {input_text(group[0], labels)}"))
-            lines += [line for row in group for line in _change(row, labels)]
-        if rest := rows[most:]:
-            lines.append(Line(f"  ... and {counted(len(rest), 'more change')}; --format csv lists every row"))
-        blocks.append(lines)
+    labels, every = Labels.of(report), not all(row["changed"] for row in report.rows)
+    under = grouped(report.rows, lambda row: (row.get("suspect"), row.get("suspect_change")))
+    opening, blocks = [], []
+    for number, suspect in enumerate(report.suspects, 1):
+        if number <= MOST_SENTENCES:
+            first, *rest = paragraph(suspect["summary"], " " * 3)
+            opening += [f"{number}. {first.lstrip()}", *rest]
+        title = Line(f"Suspect {number}: {suspect['host']} ({change_text(suspect['change'])})")
+        rows = under.pop((suspect["host"], suspect["change"]), [])
+        hosts = _hosts(rows, labels, every, suspect["host"])
+        blocks.append([title, *(line for lines in hosts for line in lines)])
+    if (unnamed := len(report.suspects) - MOST_SENTENCES) > 0:
+        opening.append(f"... and {counted(unnamed, 'lesser suspect')}, below.")
+    blocks += _hosts([row for rows in under.values() for row in rows], labels, every)
     # Cron mails whatever is printed, so a monitor with no change says nothing.
     quiet = not report.rows and (report.notes or report.kind == "monitor")
-    return [*aligned(blocks, left=(0, 3)), [] if quiet else paragraph(change_summary(report))]
+    return [opening, *aligned(blocks, left=(0, 3)), [] if quiet else paragraph(change_summary(report))]
+
+
+def _hosts(rows: list[Row], labels: Labels, every: bool, first: str | None = None) -> list[list[Line]]:
+    """A block for each host. Unless `every` row is wanted, what is common to a service's clients is one line."""
+    if not every:
+        servers = {row["host"] for row in rows if row["input_role"] == REQUEST or about_own_replies(row)}
+        alike = grouped(sorted(rows, key=lambda row: -row["input_events_after"]), lambda row: _common(row, servers))
+        rows = [group[0] | {"clients": len(group)} for group in alike.values()]
+    blocks = []
+    for host, its in sorted(by_host(rows), key=lambda item: item[0] != first):
+        lines, most = [Line(host, labels.names.get(host), HEADINGS)], len(its) if every else MOST_ROWS
+        for group in grouped(its[:most], lambda row: _input(row, labels)).values():
+            lines.append(Line(f"  {_input(group[0], labels)}"))
+            group.sort(key=lambda row: not about_calls(row))
+            lines += [line for row in group for line in _change(row, labels)]
+        if rest := its[most:]:
+            lines.append(Line(f"  ... and {counted(len(rest), 'more change')}; --format csv lists every row"))
+        blocks.append(lines)
+    return blocks
+
+
+def _common(row: Row, servers: set[str]) -> Hashable:
+    """Equal for the rows that differ only in the client."""
+    what = row["change"], row["output_service"], row["output_remote"], (row.get("change_time") or "")[:16]
+    if row["input_role"] == REQUEST:
+        return *what, row["host"], row["input_service"], row.get("input_endpoint")
+    if about_calls(row) and row["host"] not in servers:
+        return *what, row["output_endpoint"]
+    return id(row)
+
+
+def _input(row: Row, labels: Labels) -> str:
+    return input_text(row | {"input_remote": EVERY_REMOTE} if row.get("clients", 1) > 1 else row, labels)
 
 
 def _change(row: Row, labels: Labels) -> list[Line]:
-    if row["change"] in DELAY_CHANGES:
-        before, after = duration_text(row["delay_median_before_s"]), duration_text(row["delay_median_after_s"])
-        details = ["median delay"]
-    else:
-        before, after = ratio_text(row["weight_before"]), ratio_text(row["weight_after"])
-        details = [f"calls per input; 95% intervals {interval_text(row, 'before')} -> {interval_text(row, 'after')}"]
+    (before, after), details = _figures(row)
+    if (clients := row.get("clients", 1)) > 1:
+        busiest = row["host"] if about_calls(row) else row["input_remote"]
+        details.append(f"the same for {clients:,} clients, of which this is the busiest, {busiest}")
     if row.get("rival"):
-        details.append(f"the cause may as well be {rival_text(row)}")
+        details.append(f"the cause may as well be {rival_text(row, labels)}")
     if row.get("change_time"):
         details.append(f"at {row['change_time']}")
-    line = output_line(row, labels, (row["change"], before, "->", after, probability_text(row["q_value"])))
-    return [line, *map(Line, paragraph("; ".join(details), " " * 7) if row["changed"] else ())]
+    line = output_line(row, labels, (change_text(row["change"]), before, "->", after, probability_text(row["q_value"])))
+    shown = details if row["changed"] else [row.get("output_endpoint") or ""]
+    return [line, *map(Line, paragraph("; ".join(shown), " " * 7))]
+
+
+def _figures(row: Row) -> tuple[list[str], list[str]]:
+    """Those before and after, and what they are."""
+    if row["change"] in DELAY_CHANGES:
+        return [duration_text(row[f"delay_median_{period}_s"]) for period in PERIODS], ["median delay"]
+    if not about_calls(row):
+        intervals = " -> ".join(interval_text(row, period) for period in PERIODS)
+        return [ratio_text(row[f"weight_{p}"]) for p in PERIODS], [f"calls per input; 95% intervals {intervals}"]
+    calls = counted(row["input_events_after"], "call") + (f" to {name}" if (name := row["output_endpoint"]) else "")
+    if row["change"] in ("failing", "recovered"):
+        shares = [f"{100 * row[f'failed_share_{period}']:.3g}%" for period in PERIODS]
+        return shares, [f"share that failed, of {calls}", f"mostly {row['failure']}"]
+    level = "median" if row["duration_percentile"] == 50 else f"{row['duration_percentile']}th percentile"
+    return [duration_text(row[f"duration_{period}_s"]) for period in PERIODS], [f"{level} of {calls}"]

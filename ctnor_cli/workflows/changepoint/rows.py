@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ctnor_cli.inference.changes.calls.compare import CallTest
 from ctnor_cli.inference.changes.compare import CHANGE, NO_RIVAL, HostChanges
 from ctnor_cli.inference.changes.scan import around
 from ctnor_cli.inference.changes.verdicts import Verdicts, judge
@@ -16,28 +17,31 @@ from ctnor_cli.inference.fdr import Hypotheses
 from ctnor_cli.report.report import Row
 from ctnor_cli.report.results.changes import CHANGE_COLUMNS, ChangeReport
 from ctnor_cli.report.results.models import OutputModel
+from ctnor_cli.trace.addresses import address_order
 from ctnor_cli.trace.host import REQUEST, Host
 from ctnor_cli.trace.periods import with_one_output
 from ctnor_cli.trace.times import iso_text
+from ctnor_cli.workflows.changepoint.call_rows import PERIODS, call_rows
 from ctnor_cli.workflows.shared.models import output_model, shares_of
 from ctnor_cli.workflows.shared.rows import key, number, rival_text, warn_of_unconverged
 from ctnor_cli.workflows.shared.settings import Settings
 
-PERIODS = ("before", "after")
-
 
 def change_report(
-    periods: list[tuple[Host, Host]], found: list[HostChanges], settings: Settings, models: bool
+    periods: list[tuple[Host, Host]], found: list[HostChanges], tests: list[CallTest], settings: Settings, models: bool
 ) -> ChangeReport:
+    """Every row, also those that are not to be listed: they show how far a change reaches."""
     warn_of_unconverged([(pair[0], o) for pair, part in zip(periods, found, strict=True) for o in part.unconverged])
     records = np.concatenate([np.empty(0, CHANGE), *(part.records for part in found)])
     host = np.repeat(np.arange(len(found)), [len(part.records) for part in found])
-    verdicts = judge(
-        records, sum((part.hypotheses for part in found), Hypotheses()), settings.discovery, settings.change
-    )
+    # On a busy machine many calls move a little. Were those discoveries, they would lower the bar for all others.
+    further = [1 if test.change == "none" else test.p_value for test in tests]
+    among = sum((part.hypotheses for part in found), Hypotheses())
+    verdicts = judge(records, among, settings.discovery, settings.change, further)
     order = np.lexsort((-verdicts.statistic.round(5), ~verdicts.changed, host))
-    listed = order if settings.discovery.all else order[verdicts.changed[order]]
-    rows = [_row(periods[host[place]][0], records[place], verdicts, place) for place in listed.tolist()]
+    rows = [_row(periods[host[place]][0], records[place], verdicts, place) for place in order.tolist()]
+    rows += call_rows(tests, verdicts.further_q_value, settings.discovery.fdr)
+    analysed = {pair[0].address for pair in periods} | {test.comparison.subject.host for test in tests}
 
     fitted = None
     if models:
@@ -56,13 +60,17 @@ def change_report(
     return ChangeReport(
         "changepoint",
         CHANGE_COLUMNS,
-        rows,
+        [dict.fromkeys(CHANGE_COLUMNS) | row for row in sorted(rows, key=_by_host)],
         recorded,
         _notes(records, served, verdicts, settings),
-        hosts=[pair[0].address for pair in periods],
+        hosts=sorted(analysed, key=address_order),
         hypotheses=verdicts.hypotheses,
         models=fitted,
     )
+
+
+def _by_host(row: Row) -> tuple[Any, bool]:
+    return address_order(row["host"]), not row["changed"]
 
 
 def _row(host: Host, record: np.void, verdicts: Verdicts, place: int) -> Row:

@@ -16,13 +16,18 @@ from ctnor_cli.report.results.changes import ChangeReport, Periods
 from ctnor_cli.runtime.pools import open_pool
 from ctnor_cli.runtime.stopwatch import timed
 from ctnor_cli.runtime.threads import Pool
-from ctnor_cli.trace.addresses import address_order
 from ctnor_cli.trace.channels import hosts, why_nothing
-from ctnor_cli.trace.periods import aligned, silent
 from ctnor_cli.trace.selection import absent_hosts
 from ctnor_cli.trace.trace import Trace
+from ctnor_cli.trace.workloads.assign import periods_with_workloads
+from ctnor_cli.workflows.changepoint.calls import compare_calls, scan_calls
+from ctnor_cli.workflows.changepoint.coverage import coverage_warnings
+from ctnor_cli.workflows.changepoint.endpoints import with_common_endpoints, with_steady_endpoints
+from ctnor_cli.workflows.changepoint.faults import allowing_for_faults
+from ctnor_cli.workflows.changepoint.pairing import has_pairs, paired, with_passing_clients_pooled
 from ctnor_cli.workflows.changepoint.question import Question
 from ctnor_cli.workflows.changepoint.rows import change_report
+from ctnor_cli.workflows.changepoint.suspects import with_suspects
 from ctnor_cli.workflows.shared.first_run import compiling_aside
 from ctnor_cli.workflows.shared.hosts import worth_fitting
 from ctnor_cli.workflows.shared.naming import named
@@ -42,43 +47,43 @@ def changepoint(question: Question, settings: Settings, *, models: bool = False)
     if (old := _paths(question.before)) != (new := _paths(question.after)) and old & new:
         log.warning("%s is in both periods, which hides part of any change", min(old & new))
     if question.scan:
-        return scan(traces[0], settings, models=models)
-    before, after = question.divide(traces[0]) if question.traces else traces
-    return compare(before, after, settings, models=models)
+        report = scan(traces[0], settings, models=models)
+    else:
+        before, after = question.divide(traces[0]) if question.traces else traces
+        report = compare(before, after, settings, models=models)
+    for warning in report.warnings:
+        log.warning("%s", warning)
+    return report
 
 
 def compare(before: Trace, after: Trace, settings: Settings, *, models: bool = False) -> ChangeReport:
+    before, after = periods_with_workloads(before, after, settings.channels)
+    traces, settings, warnings = allowing_for_faults(with_common_endpoints(before, after, settings.channels), settings)
+    known = [hosts(trace, settings.channels, testable=False) for trace in traces]
     # A host that dropped its only call has nothing to test afterwards, and that is the change.
-    either = [host for trace in (before, after) for host in hosts(trace, settings.channels)]
-    analysed, notes = worth_fitting(either, settings.channels)
-    wanted = sorted({host.address for host in analysed}, key=address_order)
-    known = [
-        {host.address: host for host in hosts(trace, settings.channels, testable=False)} for trace in (before, after)
-    ]
-    periods = [
-        aligned(
-            *on_whole_ticks(
-                *(
-                    mine.get(address) or silent(address, trace.spans)
-                    for mine, trace in zip(known, (before, after), strict=True)
-                )
-            )
-        )
-        for address in wanted
-    ]
+    analysed, notes = worth_fitting([host for some in known for host in some if has_pairs(host)], settings.channels)
+    periods = paired({host.address for host in analysed}, known, traces)
     with open_pool(settings.run, forks=True) as pool, timed("fit and test"):
         found = pool.map(partial(compare_host, Task(settings.model), settings.change.fast), periods, "hosts")
-    report = change_report(periods, found, settings, models)
+    with timed("test the calls"):
+        tests = compare_calls(traces, known, settings)
+    report = replace(
+        change_report(periods, found, tests, settings, models), warnings=warnings + coverage_warnings(known)
+    )
     return _finished(report, before, after, settings, notes)
 
 
 def scan(trace: Trace, settings: Settings, *, models: bool = False) -> ChangeReport:
-    analysed, notes = worth_fitting(hosts(trace, settings.channels), settings.channels)
-    analysed = [on_whole_ticks(host)[0] for host in analysed]
+    (trace,), settings, warnings = allowing_for_faults([with_steady_endpoints(trace, settings.channels)], settings)
+    known = hosts(trace, settings.channels, testable=False)
+    analysed, notes = worth_fitting([host for host in known if has_pairs(host)], settings.channels)
+    analysed = [with_passing_clients_pooled(on_whole_ticks(host)[0]) for host in analysed]
     with open_pool(settings.run, forks=True) as pool, timed("fit and test"):
         found = pool.map(partial(scan_host, Task(settings.model), settings.change.fast), analysed, "hosts")
-    report = change_report([(host, host) for host in analysed], found, settings, models)
-    return _finished(report, trace, trace, settings, notes)
+    with timed("test the calls"):
+        tests = scan_calls(trace, known, settings)
+    report = change_report([(host, host) for host in analysed], found, tests, settings, models)
+    return _finished(replace(report, warnings=warnings), trace, trace, settings, notes)
 
 
 def _paths(sources: Sequence[Source]) -> set[str]:
@@ -97,4 +102,7 @@ def _finished(report: ChangeReport, before: Trace, after: Trace, settings: Setti
     spans = Periods(before=span_texts(before.spans), after=span_texts(after.spans))
     notes = report.notes + notes if report.hosts else [why_nothing(after, settings.channels)]
     report = replace(report, spans=spans, notes=notes)
-    return named(report, before.names | after.names, settings.names)
+    names = before.names | after.names
+    listed = report.rows if settings.discovery.all else [row for row in report.rows if row["changed"]]
+    unlisted = [] if settings.discovery.all else [row for row in report.rows if not row["changed"]]
+    return with_suspects(named(replace(report, rows=listed), names, settings.names), unlisted)

@@ -1,0 +1,1 @@
+"""Tests of the calls themselves: how long they take, and how often they fail."""

@@ -1,0 +1,120 @@
+"""Following a change along the map to where it began."""
+
+from collections.abc import Iterable
+from functools import cache, partial
+from typing import NamedTuple
+
+from ctnor_cli.report.report import Row, about_own_replies
+from ctnor_cli.report.results.changes import about_calls
+from ctnor_cli.report.wording import DELAY_CHANGES
+from ctnor_cli.trace.host import EVERY_REMOTE
+from ctnor_cli.workflows.changepoint.symptoms import FAILURE_CHANGES, FEWER, MORE, Map, callee, gained, own_share, way
+
+MOSTLY, PARTLY = 0.5, 0.1  # shares of a change in duration
+
+
+class Origin(NamedTuple):
+    host: str
+    change: str
+    row: Row  # the last one on the way there
+
+
+def origins(rows: Iterable[Row], known: Map) -> list[Origin]:
+    found, slow_links = [], cache(partial(_slow_links, known))
+    for first in rows:
+        row, passed = first, {id(first)}
+        while (cause := _cause(row, known)) and id(cause) not in passed:
+            row = cause
+            passed.add(id(row))
+        host, change = row["host"], row["change"]
+        if way(row):
+            change = "takes_longer" if way(row) > 0 else "takes_less"
+        if about_calls(row) and not about_own_replies(row) and row["output_remote"] != EVERY_REMOTE:
+            # A link has two ends. The caller is at fault if it is what the slow links have in common.
+            (slow, links), (others, _) = slow_links(host, way(row)), slow_links(row["output_remote"], way(row))
+            if not (way(row) and own_share(row) >= MOSTLY and slow > others and slow >= links / 2):
+                host = row["output_remote"]
+        found.append(Origin(host, change, row))
+    return found
+
+
+def _slow_links(known: Map, host: str, direction: int) -> tuple[int, int]:
+    """With how many peers time is lost between the two ends, and how many there are. Its own work counts as one."""
+    peers = [(row["output_remote"], row) for row in known.calls[host]]
+    peers += [(row["host"], row) for row in known.called[host] + known.served[host]]
+    slow = {peer for peer, row in peers if way(row) == direction != 0 and own_share(row) >= PARTLY}
+    return len(slow), len({peer for peer, _ in peers})
+
+
+def _cause(row: Row, known: Map) -> Row | None:
+    """The row of which this one is a consequence."""
+    if not about_calls(row):
+        return _cause_of_delay(row, known) if row["change"] in DELAY_CHANGES else _cause_of_weight(row, known)
+    if row["change"] in FAILURE_CHANGES:
+        if about_own_replies(row):  # A service may pass its backend's failures on, as errors or by not answering.
+            return _first(_calls_for(row, known), row["change"]) if row["failure"] in ("5xx", "unanswered") else None
+        return _first(known.replies(row), row["change"])
+    if about_own_replies(row):
+        return _cause_of_wait(row, known)
+    if own_share(row) >= MOSTLY:
+        return None
+    further = known.calls[row["output_remote"]]
+    return _largest(known.replies(row), way(row)) or _largest(further, way(row), gained(row))
+
+
+def _cause_of_wait(row: Row, known: Map) -> Row | None:
+    calls = _calls_for(row, known)
+    failures = _first(calls, "failing" if way(row) > 0 else "recovered")
+    if own_share(row) >= MOSTLY:
+        # A call that fails has no end, so the wait for it, and for its retry, looks like work.
+        return failures
+    return (
+        _largest(calls, way(row), gained(row))
+        or failures
+        or _first(known.made_for(row), *(MORE if way(row) > 0 else FEWER))
+        or _first(calls, "failing")
+        or _largest(calls, way(row))
+    )
+
+
+def _cause_of_weight(row: Row, known: Map) -> Row | None:
+    """Calls are retried or given up when they fail, and a request stops short when a callee of its did."""
+    own = [call for call in known.calls[row["host"]] if callee(call) == callee(row)]
+    if cause := _first(own, *FAILURE_CHANGES):
+        return cause
+    if row["change"] not in FEWER:
+        return _first(_calls_for(row, known), "recovered")
+    called = {callee(pair) for pair in known.made_for(row) if pair["weight_after"] and pair["change"] != "dropped"}
+    further = [pair for host, _ in sorted(called) if host != row["host"] for pair in known.pairs[host]]
+    stopped = [pair for pair in further if (pair["host"], pair["input_service"]) in called]
+    return _first(_calls_for(row, known), "failing") or _first(stopped, *FEWER)
+
+
+def _cause_of_delay(row: Row, known: Map) -> Row | None:
+    """A call starts later when its request has had to wait for other calls, or for its own host."""
+    direction, calls = (1 if row["change"] == "slower" else -1), _calls_for(row, known)
+    replies = [each for each in known.served[row["host"]] if each["input_service"] == row["input_service"]]
+    return (
+        _largest((each for each in replies if each["input_endpoint"] == row["input_endpoint"]), direction)
+        or _largest(calls, direction)
+        or _first(calls, *FAILURE_CHANGES)
+        or _first(known.made_for(row), *MORE, *FEWER)
+        or _largest(replies, direction)
+    )
+
+
+def _calls_for(row: Row, known: Map) -> list[Row]:
+    """The rows about the calls that a row's requests make; where those are unknown, about all its host's calls."""
+    weights = known.weights(row)
+    return [call for call in known.calls[row["host"]] if not weights or weights.get(callee(call))]
+
+
+def _first(rows: Iterable[Row], *changes: str) -> Row | None:
+    return min((row for row in rows if row["change"] in changes), key=lambda row: row["p_value"], default=None)
+
+
+def _largest(rows: Iterable[Row], direction: int, to_explain: float = 0) -> Row | None:
+    """The row whose calls gained or lost the most time in all, if that is a fair part of what is to be explained."""
+    times = [(direction * gained(row), row) for row in rows if way(row) == direction]
+    time, row = max(times, key=lambda item: item[0], default=(0, None))
+    return row if time >= PARTLY * abs(to_explain) else None

@@ -1,0 +1,78 @@
+"""The rows of a report of changes, arranged as a map."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+from ctnor_cli.report.report import Row, about_own_replies
+from ctnor_cli.report.results.changes import about_calls
+from ctnor_cli.trace.host import REQUEST
+
+FEWER, MORE = ("dropped", "decreased"), ("added", "increased")
+FAILURE_CHANGES = ("failing", "recovered")
+
+
+def rise(row: Row, figure: str = "duration_mean") -> float:
+    """The seconds that each call has gained."""
+    before, after = row[f"{figure}_before_s"], row[f"{figure}_after_s"]
+    return 0 if before is None or after is None else after - before
+
+
+def gained(row: Row) -> float:
+    """The seconds that all its calls have gained together."""
+    return rise(row) * row["input_events_after"]
+
+
+def way(row: Row) -> int:
+    """1 or -1 if the calls' duration moved by the least effect, significantly or not. Only then has it an own time."""
+    if row["own_time_before_s"] is None or row["own_time_after_s"] is None:
+        return 0
+    return 1 if row["duration_after_s"] > row["duration_before_s"] else -1
+
+
+def own_share(row: Row) -> float:
+    """The share of the change in duration that nothing further down accounts for."""
+    return rise(row, "own_time") / rise(row) if rise(row) else 1
+
+
+def callee(row: Row) -> tuple[str, str]:
+    return row["output_remote"], row["output_service"]
+
+
+class Map:
+    """Each host's rows: about its `served` requests, about its `calls`, and about its `pairs` of input and output."""
+
+    def __init__(self, rows: Iterable[Row]) -> None:
+        self.served: dict[str, list[Row]] = defaultdict(list)
+        self.calls: dict[str, list[Row]] = defaultdict(list)
+        self.pairs: dict[str, list[Row]] = defaultdict(list)
+        self.called: dict[str, list[Row]] = defaultdict(list)  # `calls` again, by callee
+        self._of_input: dict[tuple[str, str], list[Row]] = defaultdict(list)
+        for row in rows:
+            if about_own_replies(row):
+                self.served[row["host"]].append(row)
+            elif about_calls(row):
+                self.calls[row["host"]].append(row)
+                self.called[row["output_remote"]].append(row)
+            else:
+                self.pairs[row["host"]].append(row)
+                if row["input_role"] == REQUEST:
+                    self._of_input[row["host"], row["input_service"]].append(row)
+
+    def replies(self, call: Row) -> list[Row]:
+        """The callee's side of a row about calls. Logs may name a service differently at its two ends."""
+        served = self.served[call["output_remote"]]
+        port = [row for row in served if row["input_service"] == call["output_service"]] or served
+        return [row for row in port if row["input_endpoint"] == call["output_endpoint"]] or port
+
+    def made_for(self, row: Row) -> list[Row]:
+        """The pairs of the requests that a row is about."""
+        pairs, endpoint = self._of_input[row["host"], row["input_service"]], row["input_endpoint"]
+        return [pair for pair in pairs if not endpoint or pair["input_endpoint"] == endpoint]
+
+    def weights(self, row: Row) -> dict[tuple[str, str], float]:
+        """How many calls to each service those requests make, in the period in which they make more."""
+        weights: dict[tuple[str, str], float] = {}
+        for pair in self.made_for(row):
+            weight = max(pair["weight_before"] or 0, pair["weight_after"] or 0, weights.get(callee(pair), 0))
+            weights[callee(pair)] = weight
+        return weights
