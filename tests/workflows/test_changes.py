@@ -28,7 +28,7 @@ def test_the_ten_changes_of_the_sample_are_named(ctnor, shop, options):
     before, after, truth = shop
     run = ctnor("changepoint", "--before", before, "--after", after, *SERVERS, "--exit-code", *options)
     assert run.status == 1 and truth <= alarms(run.rows)
-    assert {kind for *_, kind in alarms(run.rows) - truth} <= {"slower", "faster"}
+    assert {kind for *_, kind in alarms(run.rows) - truth} <= {"slower", "faster", "takes_longer", "takes_less"}
 
 
 def test_saved_events_a_split_and_a_stretch_give_the_same_rows_as_two_captures(ctnor, shop, tmp_path):

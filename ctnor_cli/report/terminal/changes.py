@@ -67,6 +67,8 @@ def _common(row: Row, servers: set[str]) -> Hashable:
 
 
 def _input(row: Row, labels: Labels) -> str:
+    if about_calls(row) and not about_own_replies(row):
+        return "its calls"
     return input_text(row | {"input_remote": EVERY_REMOTE} if row.get("clients", 1) > 1 else row, labels)
 
 
@@ -84,6 +86,10 @@ def _change(row: Row, labels: Labels) -> list[Line]:
     return [line, *map(Line, paragraph("; ".join(shown), " " * 7))]
 
 
+def percent_text(share: float) -> str:
+    return f"{100 * share:.3g}%"
+
+
 def _figures(row: Row) -> tuple[list[str], list[str]]:
     """Those before and after, and what they are."""
     if row["change"] in DELAY_CHANGES:
@@ -91,9 +97,9 @@ def _figures(row: Row) -> tuple[list[str], list[str]]:
     if not about_calls(row):
         intervals = " -> ".join(interval_text(row, period) for period in PERIODS)
         return [ratio_text(row[f"weight_{p}"]) for p in PERIODS], [f"calls per input; 95% intervals {intervals}"]
-    calls = counted(row["input_events_after"], "call") + (f" to {name}" if (name := row["output_endpoint"]) else "")
+    method = [row["output_endpoint"]] if row["output_endpoint"] else []
     if row["change"] in ("failing", "recovered"):
-        shares = [f"{100 * row[f'failed_share_{period}']:.3g}%" for period in PERIODS]
-        return shares, [f"share that failed, of {calls}", f"mostly {row['failure']}"]
-    level = "median" if row["duration_percentile"] == 50 else f"{row['duration_percentile']}th percentile"
-    return [duration_text(row[f"duration_{period}_s"]) for period in PERIODS], [f"{level} of {calls}"]
+        shares = [percent_text(row[f"failed_share_{period}"]) for period in PERIODS]
+        return shares, [*method, f"share that failed, mostly {row['failure']}"]
+    tail = [f"{row['duration_percentile']}th percentile"] * (row["duration_percentile"] != 50)
+    return [duration_text(row[f"duration_{period}_s"]) for period in PERIODS], method + tail

@@ -11,6 +11,7 @@ from ctnor_cli.trace.host import EVERY_REMOTE
 from ctnor_cli.workflows.changepoint.symptoms import FAILURE_CHANGES, FEWER, MORE, Map, callee, gained, own_share, way
 
 MOSTLY, PARTLY = 0.5, 0.1  # shares of a change in duration
+COMMENSURATE = 0.75  # of the share of its calls that a caller lost: what a callee must have lost to be the cause
 
 
 class Origin(NamedTuple):
@@ -63,7 +64,7 @@ def _cause(row: Row, known: Map) -> Row | None:
 
 
 def _cause_of_wait(row: Row, known: Map) -> Row | None:
-    calls = _calls_for(row, known)
+    calls = [call for call in _calls_for(row, known) if _may_wait(row, call, known)]
     failures = _first(calls, "failing" if way(row) > 0 else "recovered")
     if own_share(row) >= MOSTLY:
         # A call that fails has no end, so the wait for it, and for its retry, looks like work.
@@ -77,6 +78,12 @@ def _cause_of_wait(row: Row, known: Map) -> Row | None:
     )
 
 
+def _may_wait(row: Row, call: Row, known: Map) -> bool:
+    """Requests do not wait for a call that used to outlast them by far."""
+    share = min(known.weights(row).get(callee(call), 0), 1) if not call["output_endpoint"] else 0
+    return share * (call["duration_mean_before_s"] or 0) <= 2 * row["duration_mean_before_s"]
+
+
 def _cause_of_weight(row: Row, known: Map) -> Row | None:
     """Calls are retried or given up when they fail, and a request stops short when a callee of its did."""
     own = [call for call in known.calls[row["host"]] if callee(call) == callee(row)]
@@ -87,7 +94,12 @@ def _cause_of_weight(row: Row, known: Map) -> Row | None:
     called = {callee(pair) for pair in known.made_for(row) if pair["weight_after"] and pair["change"] != "dropped"}
     further = [pair for host, _ in sorted(called) if host != row["host"] for pair in known.pairs[host]]
     stopped = [pair for pair in further if (pair["host"], pair["input_service"]) in called]
+    stopped = [pair for pair in stopped if pair["change"] in FEWER and _lost(pair) >= COMMENSURATE * _lost(row)]
     return _first(_calls_for(row, known), "failing") or _first(stopped, *FEWER)
+
+
+def _lost(pair: Row) -> float:
+    return 1 - pair["weight_after"] / pair["weight_before"]
 
 
 def _cause_of_delay(row: Row, known: Map) -> Row | None:

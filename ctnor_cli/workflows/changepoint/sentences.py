@@ -3,6 +3,7 @@
 from ctnor_cli.report.labels import Labels
 from ctnor_cli.report.report import Row, about_own_replies
 from ctnor_cli.report.results.changes import about_calls
+from ctnor_cli.report.terminal.changes import percent_text
 from ctnor_cli.report.text import counted, duration_text, ratio_text
 from ctnor_cli.report.wording import DELAY_CHANGES, called_text, input_text, with_name
 from ctnor_cli.workflows.changepoint.symptoms import FAILURE_CHANGES, Map, callee, gained, own_share, rise, way
@@ -45,7 +46,7 @@ def _calls(row: Row, host: str, labels: Labels) -> str:
 
 
 def _failures(row: Row, host: str, labels: Labels) -> str:
-    before, after = (f"{100 * row[f'failed_share_{period}']:.3g}%" for period in ("before", "after"))
+    before, after = (percent_text(row[f"failed_share_{period}"]) for period in ("before", "after"))
     if row["change"] == "recovered":
         return f"{_calls(row, host, labels)} have recovered: {after} fail, was {before}"
     return f"{after} of {_calls(row, host, labels)} {_FAILURES[row['failure']]}, was {before}"
