@@ -15,7 +15,7 @@ from ctnor_cli import __version__
 from ctnor_cli.errors import CtnorError, log
 from ctnor_cli.report.text import printable
 
-COMMANDS = ("deps", "bound", "changepoint", "monitor", "graph", "info", "channels", "events", "simulate")
+COMMANDS = ("deps", "bound", "changepoint", "monitor", "graph", "traces", "info", "channels", "events", "simulate")
 TROUBLE = 2
 
 

@@ -1,0 +1,1 @@
+"""Which request made each call, and the traces that follow from that."""

@@ -1,0 +1,85 @@
+"""One host's calls, each with the request that made it: stochastic EM, and then one careful pass."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ctnor_cli.inference.parents.first_guess import first_guesses
+from ctnor_cli.inference.parents.hazards import Model
+from ctnor_cli.inference.parents.lattice import Search, decode
+from ctnor_cli.inference.parents.learning import learn
+from ctnor_cli.inference.parents.tally import tally
+from ctnor_cli.inference.parents.timeline import FINEST_TICK, Labels, Timeline, timelines
+from ctnor_cli.model.arrays import Floats, Integers
+from ctnor_cli.model.grid import clock_tick
+from ctnor_cli.runtime.units import NANOSECONDS
+from ctnor_cli.trace.arrays import Column
+from ctnor_cli.trace.host import Host
+
+LEARNING, FINAL = Search(16, 1e-4), Search(64, 1e-6)
+MOST_ROUNDS, LEAST_GAIN = 10, 0.005  # The gain is in log likelihood for each call.
+UNEXPLAINED = 0.005  # a share of calls
+SAMPLE, STRETCH = 16_000, 2000  # calls: the most that a host learns from, and how many of those lie together
+
+
+@dataclass(frozen=True)
+class Parents:
+    """For each of a host's outputs."""
+
+    request: Integers  # the place among its inputs, or -1
+    probability: Floats  # that this is so
+
+
+@dataclass(frozen=True)
+class _Fit:
+    model: Model
+    log_likelihood: float  # for each call
+    unexplained: float
+
+
+def assign(host: Host, links: Column, called: Column, window_s: float) -> Parents:
+    """`links` are the host's dependencies, and `called` numbers each call's endpoint."""
+    tick = max(clock_tick(host.inputs.time, host.outputs.time), FINEST_TICK)
+    labels, window, rng = Labels.of(host, called), window_s * NANOSECONDS / tick, np.random.default_rng(0)
+    every = timelines(host, labels, tick)
+    model = _fit(first_guesses(host, labels, every, links, tick, window), _sample(every), window, rng)
+    parents = Parents(np.full(len(called), -1), np.ones(len(called)))
+    for timeline in every:
+        found, rows = decode(model, timeline, FINAL, rng), timeline.calls["row"][:-1]
+        owned = found.best >= 0
+        parents.request[rows[owned]] = timeline.requests["row"][found.best[owned]]
+        parents.probability[rows] = np.minimum(found.probability, 1)
+    return parents
+
+
+def _sample(every: Sequence[Timeline]) -> Sequence[Timeline]:
+    """Stretches that are spread over all replicas and the whole time."""
+    if sum(map(len, every)) <= SAMPLE:
+        return every
+    starts = [(timeline, first) for timeline in every for first in range(0, len(timeline), STRETCH)]
+    chosen = starts[:: -(-sum(map(len, every)) // SAMPLE)]
+    return [timeline.stretch(first, min(first + STRETCH, len(timeline))) for timeline, first in chosen]
+
+
+def _fit(guesses: Sequence[Model], sample: Sequence[Timeline], window: float, rng: np.random.Generator) -> Model:
+    """EM finds only a local maximum, so where the first guess leaves calls unexplained the second is tried too."""
+    fits = []
+    for guess in guesses:
+        fits.append(fit := _converge(guess, sample, window, rng))
+        if fit.unexplained < UNEXPLAINED:
+            break
+    return max(fits, key=lambda fit: fit.log_likelihood).model
+
+
+def _converge(guess: Model, sample: Sequence[Timeline], window: float, rng: np.random.Generator) -> _Fit:
+    model, calls, likelihood = guess, sum(map(len, sample)), -np.inf
+    for _ in range(MOST_ROUNDS):
+        found = [decode(model, timeline, LEARNING, rng) for timeline in sample]
+        tallies = (tally(t, f.drawn, len(guess.spontaneous), window) for t, f in zip(sample, found, strict=True))
+        waits, choices = zip(*tallies, strict=True)
+        model = learn(guess, sample, np.concatenate(waits), np.sum(choices, axis=0), window)
+        previous, likelihood = likelihood, sum(each.log_likelihood for each in found) / calls
+        if likelihood - previous < LEAST_GAIN:
+            break
+    return _Fit(model, likelihood, sum(np.count_nonzero(each.drawn < 0) for each in found) / calls)

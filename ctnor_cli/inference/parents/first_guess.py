@@ -1,0 +1,70 @@
+"""The models that learning starts from: the host's dependencies say who calls what, and nothing is known of order."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ctnor_cli.inference.parents.hazards import PHASES, Model, model_of
+from ctnor_cli.inference.parents.learning import vague_rates
+from ctnor_cli.inference.parents.state import COUNTED, JOB
+from ctnor_cli.inference.parents.timeline import NEW, Labels, Timeline
+from ctnor_cli.model.arrays import Floats, Mask, sum_by
+from ctnor_cli.runtime.units import NANOSECONDS
+from ctnor_cli.trace.arrays import Column
+from ctnor_cli.trace.host import REPLY, Host
+from ctnor_cli.trace.spans import duration
+
+SURPLUS = 0.03  # the odds of one more call than the weight says; and the least share of calls that jobs start
+OFFERED = 0.1  # the share of unexplained calls that go to requests, so that a dependency that was missed can grow
+# Where each request has connections of its own. By standing: a new one, the latest, an older one of its own, another's.
+_PRIVATE = np.array([[1, 1e-3, 1, 1e-3], [1, 1e-3, 1, 1e-3], [1, 1, 1, 1e-3], [1, 1e-3, 1, 1e-3]])
+
+
+def first_guesses(
+    host: Host, labels: Labels, timelines: Sequence[Timeline], links: Column, tick: int, window: float
+) -> list[Model]:
+    """One in which nothing happens after a reply, and one in which it may. `links` are the dependencies."""
+    calls, caused = np.bincount(labels.mark), _caused(host, labels, links)
+    unexplained = np.maximum(calls - caused.sum(axis=0), SURPLUS * calls)
+    weight = (caused / np.maximum(np.bincount(labels.kind), 1)[:, None])[:, :, None]
+    offered = OFFERED * unexplained / max(sum(len(timeline.requests) for timeline in timelines), 1)
+    wanted = np.maximum(weight - np.arange(COUNTED + 1), SURPLUS * np.minimum(weight, 1))
+    affinity = np.zeros((JOB + 1, len(calls), COUNTED + 1))
+    affinity[: len(weight)] = np.minimum(wanted + offered[:, None], 1)
+    # Were a job's further calls dearer than a request's, any request would be a better excuse for a long burst.
+    affinity[JOB] = np.maximum(affinity.max(axis=0), OFFERED)
+    # The vague rates are shared out among the marks, and a call that is wanted needs about a whole one.
+    affinity *= (len(calls) + 1) / 2
+    spontaneous = unexplained / max(duration(host.spans) * NANOSECONDS / tick, 1) / len(timelines)
+    connection = np.where(_private(host, timelines, len(calls), window)[:, None, None], _PRIVATE, 1.0)
+    rates = vague_rates(len(calls), late=1e-4), vague_rates(len(calls))
+    return [model_of(np.arange(PHASES), rate, window, spontaneous, connection, affinity) for rate in rates]
+
+
+def _caused(host: Host, labels: Labels, links: Column) -> Floats:
+    """Calls by kind and mark."""
+    caused = np.zeros((labels.kind.max() + 1, labels.mark.max() + 1))
+    links = links[[host.inputs.channels[channel].role != REPLY for channel in links["channel"].tolist()]]
+    kind = labels.kind[host.inputs.offsets[links["channel"]]]
+    for output in np.unique(links["output"]).tolist():
+        marks, its = labels.mark[host.outputs.events(output)], links["output"] == output
+        share = np.bincount(marks, minlength=caused.shape[1]) / len(marks)
+        caused += np.outer(sum_by(kind[its], links["caused"][its], len(caused)), share)
+    return caused
+
+
+def _private(host: Host, timelines: Sequence[Timeline], marks: int, window: float) -> Mask:
+    """The marks whose connections, where they are used again, mostly live and die with one request."""
+    votes = np.zeros(marks)
+    for timeline in (timeline for timeline in timelines if len(timeline.requests)):
+        requests, calls = timeline.requests, timeline.calls[:-1]
+        calls = calls[np.argsort(host.outputs.connection[calls["row"]], kind="stable")]
+        new = calls["connection"] == NEW
+        firsts = np.flatnonzero(new)
+        lasts = np.append(firsts[1:], len(calls)) - 1
+        opened, halfway, closed = (calls["time"][places] for places in (firsts, (firsts + lasts + 1) // 2, lasts))
+        open_until = np.append(0, np.maximum.accumulate(requests["end"]))
+        covered = open_until[np.searchsorted(requests["time"], opened, "right")] >= halfway
+        brief = (covered & (closed - opened <= window))[np.cumsum(new) - 1]
+        votes += sum_by(calls["mark"][~new], brief[~new] - 0.5, marks)
+    return votes > 0

@@ -1,0 +1,1 @@
+"""`ctnor traces`."""

@@ -1,0 +1,94 @@
+"""From traces of packets or events to each call's parent."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ctnor_cli.errors import CtnorError
+from ctnor_cli.inference.clock import on_whole_ticks
+from ctnor_cli.inference.dependencies.discoveries import discover
+from ctnor_cli.inference.dependencies.rounds import Task, analyse_host
+from ctnor_cli.inference.parents.assign import Parents, assign
+from ctnor_cli.inference.parents.forest import forest_of
+from ctnor_cli.inference.parents.ids import span_ids
+from ctnor_cli.inference.parents.spans import CALL, Spans, spans_of
+from ctnor_cli.reading.load import load
+from ctnor_cli.report.results.traces import TraceReport
+from ctnor_cli.report.traces.entries import entry_spans
+from ctnor_cli.report.traces.rows import COLUMNS
+from ctnor_cli.runtime.pools import open_pool
+from ctnor_cli.runtime.stopwatch import timed
+from ctnor_cli.trace.arrays import Column, distinct
+from ctnor_cli.trace.channels import hosts, why_nothing
+from ctnor_cli.trace.host import REPLY, Host
+from ctnor_cli.trace.selection import selected
+from ctnor_cli.trace.trace import Trace
+from ctnor_cli.workflows.shared.first_run import compiling_aside
+from ctnor_cli.workflows.shared.naming import labels_at
+from ctnor_cli.workflows.shared.settings import Settings, Source
+
+
+def traces(sources: Sequence[Source], settings: Settings, slowest: int | None = None) -> TraceReport:
+    if slowest is not None and slowest < 1:
+        raise CtnorError(f"--slowest must be at least 1, not {slowest}")
+    with compiling_aside(settings.run), open_pool(settings.run) as pool, timed("read"):
+        trace = load(sources, settings.read, pool)
+    return traces_in(trace, settings, slowest)
+
+
+def traces_in(trace: Trace, settings: Settings, slowest: int | None = None) -> TraceReport:
+    if trace.events != "calls":
+        raise CtnorError("traces are made of calls, so they cannot be inferred with --events packets")
+    with timed("channels"):
+        # Clients of one service behave alike, and each row gets its own client back from the trace.
+        pooled = replace(settings.channels, by="endpoint" if settings.channels.by == "endpoint" else "service")
+        every, numbered = hosts(trace, pooled, testable=False), selected(trace, pooled)
+    callers = [host for host in every if len(host.outputs.time) and any(c.role != REPLY for c in host.inputs.channels)]
+    parents = _parents([on_whole_ticks(host)[0] for host in callers], numbered, settings)
+    with timed("join"):
+        spans = spans_of(numbered, every, {host.address: found for host, found in zip(callers, parents, strict=True)})
+        forest = forest_of(spans)
+    chosen, listed = None, np.ones(len(spans), bool)
+    if slowest:
+        rows = entry_spans(forest)
+        chosen = rows[np.argsort(forest.start[rows] - forest.end[rows], kind="stable")[:slowest]]
+        listed = np.isin(forest.root, forest.root[chosen])
+    return TraceReport(
+        "traces",
+        COLUMNS,
+        [],
+        settings.recorded("read", "channels") | {"window": settings.model.window, "slowest": slowest},
+        [] if callers else [why_nothing(trace, pooled)],
+        forest=forest,
+        ids=span_ids(spans),
+        slowest=chosen,
+        listed=listed,
+        labels=labels_at(_places(spans), trace.names, settings.names),
+    )
+
+
+def _parents(callers: Sequence[Host], trace: Trace, settings: Settings) -> list[Parents]:
+    """The dependencies are only a first guess, so the fast bound will do for them."""
+    task = Task(replace(settings.model, inputs="requests"), bound=True)
+    with open_pool(settings.run, forks=True) as pool:
+        with timed("dependencies"):
+            found = discover(pool.map(partial(analyse_host, task), callers, "hosts"), settings.discovery)
+        work = [
+            (host, links.links[links.dependent], trace.endpoint[host.outputs.event])
+            for host, links in zip(callers, found.hosts, strict=True)
+        ]
+        with timed("parents"):
+            return pool.map(partial(_assign, settings.model.window_seconds), work, "parents")
+
+
+def _assign(window_s: float, work: tuple[Host, Column, Column]) -> Parents:
+    return assign(*work, window_s)
+
+
+def _places(spans: Spans) -> set[tuple[str, str | None]]:
+    server = np.where(spans.kind == CALL, spans.remote, spans.host)
+    examples = distinct(server * np.int64(len(spans.services)) + spans.service)[0]
+    served = {(spans.hosts[server[row]], spans.services[spans.service[row]]) for row in examples.tolist()}
+    return {(host, None) for host in spans.hosts} | served
