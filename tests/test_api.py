@@ -1,3 +1,6 @@
+import importlib
+import inspect
+
 import pandas as pd
 import pytest
 
@@ -68,3 +71,32 @@ def test_none_is_the_default_and_durations_may_be_timedeltas():
     assert found.attrs["notes"] == ["--delay names tcp/9, which no analysed host has."]
     with pytest.raises(ctnor_cli.CtnorError, match=r"^DataFrame 1: "):
         ctnor_cli.deps(table.assign(direction="sideways"))
+
+
+@pytest.mark.parametrize("name", sorted(set(ctnor_cli.__all__) - {"CtnorError"}))
+def test_a_signature_shows_its_commands_options_and_defaults(name):
+    command = importlib.import_module(f"ctnor_cli.cli.{name}").command
+    given = command.make_context(name, [], resilient_parsing=True).params
+    shown = inspect.signature(getattr(ctnor_cli, name)).parameters
+    assert shown.keys() - {"others", "progress"} == given.keys() - {"format", "output", "exit_code"}
+    for option in (option for option in command.params if option.param_type_name == "option" and option.name in shown):
+        assert (shown[option.name].default or None) == (given[option.name] or None), option.name
+
+
+def test_a_function_takes_the_options_of_the_others():
+    table = ctnor_cli.simulate(weights=0.5, duration="1m", seed=None)
+    found = ctnor_cli.channels(traces=table, fdr=0.01, min_effect="50%", method="unique", by=None)
+    pd.testing.assert_frame_equal(found, ctnor_cli.channels(table))
+
+
+def test_a_warning_names_the_frame_and_no_temporary_file(caplog):
+    table = ctnor_cli.simulate(weights=0.5, duration="10m")
+    table.loc[3, "service"] = ""
+    ctnor_cli.channels(table)
+    assert caplog.messages[0].startswith("DataFrame 1: ")
+
+
+def test_workloads_may_be_one_path(tmp_path):
+    (tmp_path / "hosts").write_text("192.0.2.1 web\n198.51.100.0/24 users\n")
+    found = ctnor_cli.deps(ctnor_cli.simulate(weights=[0.5, 0.5], duration="5m"), workloads=tmp_path / "hosts")
+    assert found[["host", "input_remote"]].values.tolist() == [["web", "users"]]
