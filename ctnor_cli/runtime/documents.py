@@ -5,6 +5,7 @@ import json
 import os
 import re
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 from ctnor_cli.errors import CtnorError
@@ -14,6 +15,7 @@ MOST_VALUES = 5_000_000  # Parsed, a value of three bytes may take a hundred.
 MOST_LINES = 1_000_000
 # A line of a hosts file: its key, its name in one of three spellings, and what else comes before a comment.
 ENTRY = re.compile(r'([^\s#]+)\s+(?:"([^"]*)"|\u201c([^\u201d]*)\u201d|([^\s#"\u201c][^\s#]*))([^#]*)')
+_PIECE = 1 << 20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -26,7 +28,7 @@ def read_document(path: str | os.PathLike[str], what: str, limit: int = LARGEST_
     """The content of a file or a pipe that holds `what`."""
     try:
         with open(path, "rb") as file:
-            data = file.read(limit + 1)
+            data = b"".join(islice(iter(lambda: file.read(_PIECE), b""), limit // _PIECE + 1))
     except (OSError, ValueError) as error:
         raise CtnorError(f"{path}: cannot read {what}: {getattr(error, 'strerror', None) or error}") from None
     if len(data) > limit:

@@ -18,6 +18,8 @@ from ctnor_cli.runtime import cluster as cluster_module
 from ctnor_cli.runtime.pools import RunSettings, open_pool
 from tests.support.cluster import complain
 from tests.support.events import sample_frames, written
+from tests.support.site import APP, minute
+from tests.support.workloads import listing, pod
 
 distributed = pytest.importorskip("distributed")
 
@@ -43,7 +45,7 @@ class Cluster:
         process = subprocess.Popen(
             [sys.executable, "-m", "dask", *map(str, arguments), *local],
             cwd=self.folder,  # not the client's, so that relative paths would fail
-            env=os.environ | {"PYTHONPATH": str(Path(__file__).parent.parent), "OPENBLAS_NUM_THREADS": "1"},
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
             stderr=subprocess.DEVNULL,
         )
         self.stack.callback(lambda: (process.kill(), process.wait()))
@@ -91,6 +93,18 @@ def test_the_report_equals_the_local_one(ctnor, cluster, rotated):
     cluster.staff(2)
     local = ctnor(*rotated)
     assert len(local.rows) > 40 and ctnor(*rotated, "--scheduler", cluster.address) == local
+
+
+@pytest.mark.parametrize("command", ["deps", "changepoint"])
+def test_workloads_and_endpoints_equal_the_local_ones(ctnor, cluster, tmp_path, command):
+    cluster.staff(2)
+    captures = minute(tmp_path, 0), minute(tmp_path, 1, app="10.0.1.2", queries=3)
+    pods = [pod(f"app-{k}", address, owner="StatefulSet/app") for k, address in enumerate((APP, "10.0.1.2"))]
+    options = "--by=endpoint", "--workloads", listing(tmp_path / "pods", *pods), "--format=json"
+    arguments = command, *captures, *options, *["--split=+1m"] * (command == "changepoint")
+    local = ctnor(*arguments, "--jobs=1")
+    assert ("shop/app", "GET /items/*") in {(r["host"], r["input_endpoint"]) for r in json.loads(local.stdout)["rows"]}
+    assert ctnor(*arguments, "--scheduler", cluster.address) == local == ctnor(*arguments, "--jobs=2")
 
 
 def test_errors_and_warnings_reach_the_user(ctnor, cluster, rotated, caplog):

@@ -15,12 +15,14 @@ from pathlib import Path
 from ctnor_cli.capture.source import open_source
 from ctnor_cli.errors import CtnorError, log
 from ctnor_cli.runtime.atomic import PARTIAL_SUFFIX, replacing
+from ctnor_cli.runtime.documents import LARGEST_DOCUMENT, read_document
 from ctnor_cli.trace.saved import read_saved, save
 from ctnor_cli.trace.trace import Trace
 from ctnor_cli.workflows.monitor.state import PERIOD_FILE, Period, State, damaged, decode, digest, encode
 
 STATE_FILE = "state.json"
 LONGEST_WAIT_S = 600
+LARGEST_PERIOD = 512 << 20
 _PARTIAL = re.compile(rf"\.({re.escape(STATE_FILE)}|{PERIOD_FILE.pattern})\.\w+{re.escape(PARTIAL_SUFFIX)}")
 
 
@@ -58,7 +60,7 @@ def read_state(folder: Path) -> State | None:
     """The committed state, or None for a folder that has none yet."""
     path = folder / STATE_FILE
     if os.path.lexists(path):
-        return decode(_content(path), str(path))
+        return decode(_content(path, LARGEST_DOCUMENT), str(path))
     names = sorted(name for name in os.listdir(folder) if not _PARTIAL.fullmatch(name) and name != "lost+found")
     if any(map(PERIOD_FILE.fullmatch, names)):
         raise damaged(path, "the file is missing")
@@ -69,7 +71,7 @@ def read_state(folder: Path) -> State | None:
 
 def read_period(folder: Path, period: Period) -> Trace:
     path = folder / period.file
-    if period.file != _name_for(_content(path)):
+    if period.file != _name_for(_content(path, LARGEST_PERIOD)):
         raise damaged(path, "its checksum does not match")
     with open_source(path) as source:
         return read_saved(source)
@@ -103,10 +105,7 @@ def _name_for(content: bytes) -> str:
     return f"period-{digest(content)}.ctnor"
 
 
-def _content(path: Path) -> bytes:
-    try:
-        return path.read_bytes()
-    except FileNotFoundError:
-        raise damaged(path, "the file is missing") from None
-    except OSError as error:
-        raise CtnorError(f"{path}: cannot read the monitor's state: {error.strerror}") from None
+def _content(path: Path, limit: int) -> bytes:
+    if not path.exists():
+        raise damaged(path, "the file is missing")
+    return read_document(path, "the monitor's state", limit)

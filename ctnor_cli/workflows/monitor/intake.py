@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+from ctnor_cli.capture.source import CutOffWarning
 from ctnor_cli.errors import log
 from ctnor_cli.runtime.units import NANOSECONDS
 from ctnor_cli.trace.settings import ReadSettings
 from ctnor_cli.trace.times import FIRST_DATE, iso_text
-from ctnor_cli.trace.trace import Trace, join
+from ctnor_cli.trace.trace import RULES, Trace, join
 from ctnor_cli.workflows.monitor.captures import Capture
 from ctnor_cli.workflows.monitor.state import State
 
@@ -31,9 +32,14 @@ def admit(captures: list[Capture], state: State, until: int | None) -> list[Arri
     """What is new in `captures` for a baseline that ends at `until`. All of them are entered in `state.seen`."""
     arrivals: list[Arrival] = []
     digests, reached = {seen.digest for seen in state.seen}, {seen.head: seen.stop for seen in state.seen}
+    # What was read by older rules has other digests now, but the same end or, if it has grown, the same inode.
+    older = [seen for seen in state.seen if seen.rules != RULES]
+    stops, by_inode = {seen.stop for seen in older}, {seen.inode: seen.stop for seen in older if seen.stamp}
     newest = max((capture.seen.stop for capture in captures), default=0)
     for capture in sorted(captures, key=lambda capture: capture.middle if _dated(capture) else 0):
         seen, earlier = capture.seen, reached.get(capture.seen.head)
+        if _dated(capture) and earlier is None:
+            earlier = seen.stop if seen.stop in stops else by_inode.get(seen.inode)
         if _dated(capture) and seen.stop <= state.forgotten:
             continue
         state.seen.append(seen)
@@ -44,7 +50,7 @@ def admit(captures: list[Capture], state: State, until: int | None) -> list[Arri
         reached[seen.head] = seen.stop
         for warning in capture.warnings:
             # The newest file may still be growing, and then a later run reads the rest.
-            growing = "is cut off" in warning and (seen.stop == newest or not capture.events)
+            growing = isinstance(warning, CutOffWarning) and (seen.stop == newest or not capture.events)
             (log.debug if growing else log.warning)("%s", warning)
         if not capture.events:
             log.debug("%s: has no events", capture.path)

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from ctnor_cli.capture.source import CutOffWarning
 from ctnor_cli.errors import log
 
 
@@ -13,7 +14,7 @@ def held_warnings() -> Iterator[list[str]]:
 
     def hold(record: logging.LogRecord) -> bool:
         if record.levelno == logging.WARNING:
-            warnings.append(record.getMessage())
+            warnings.append(record.msg if isinstance(record.msg, CutOffWarning) else record.getMessage())
         return record.levelno != logging.WARNING
 
     log.addFilter(hold)

@@ -11,19 +11,22 @@ from ctnor_cli.report.report import Report
 from ctnor_cli.report.results.changes import CHANGE_COLUMNS, ChangeReport, MonitorReport, Periods
 from ctnor_cli.trace.channels import hosts, why_nothing
 from ctnor_cli.trace.times import iso_text
-from ctnor_cli.trace.trace import Trace
+from ctnor_cli.trace.trace import RULES, Trace
 from ctnor_cli.workflows.monitor import folder as files
-from ctnor_cli.workflows.monitor.baseline import Baseline, output_of
-from ctnor_cli.workflows.monitor.captures import read_unseen
+from ctnor_cli.workflows.monitor.baseline import Baseline
+from ctnor_cli.workflows.monitor.captures import Capture, read_unseen
 from ctnor_cli.workflows.monitor.intake import admit, new_traces
+from ctnor_cli.workflows.monitor.news import news, output_of
 from ctnor_cli.workflows.monitor.quiet import held_warnings
+from ctnor_cli.workflows.monitor.replicas import with_lasting_workloads
 from ctnor_cli.workflows.monitor.state import State
+from ctnor_cli.workflows.monitor.upgrade import outdated_since, recounted
 from ctnor_cli.workflows.shared.naming import named
 from ctnor_cli.workflows.shared.rows import span_texts
 from ctnor_cli.workflows.shared.settings import Settings, Source
 
 # With another value of one of these, the same traffic has other events or other pairs.
-_FIXED_SETTINGS = ("events", "server_port", "no_tunnels", "by", "same_host")
+_FIXED_SETTINGS = ("events", "server_port", "no_tunnels", "by", "same_host", "route")
 
 
 def monitor(
@@ -48,15 +51,17 @@ def monitor(
     with files.locked(folder):
         memory = _recall(folder, settings)
         traces = {period.number: files.read_period(folder, period) for period in memory.periods}
-        running = Baseline(traces, memory.reported)
-        captures = read_unseen(sources, {seen.stamp for seen in memory.seen if seen.stamp}, settings.read, folder)
-        arrivals = admit(captures, memory, running.until)
+        running = Baseline(traces, memory.reported, memory.incidents)
+        captures = _read(sources, settings, folder, memory, running)
+        stamps = {seen.stamp for seen in memory.seen if seen.stamp}
+        arrivals = admit([capture for capture in captures if capture.seen.stamp not in stamps], memory, running.until)
         learning = not running.periods
         reports, names = [], []
         for paths, trace in new_traces(arrivals[-baseline:] if learning else arrivals, running.until, settings.read):
+            trace = with_lasting_workloads(trace, running.newest, settings.channels)
             # Also while learning, so that a change among the first captures is no alarm later.
             with held_warnings() as warnings:
-                found = running.changes(trace, settings, models=models) if running.periods else None
+                found = news(running, trace, settings, models=models) if running.periods else None
             running.add(trace, found.rows if found else [], baseline)
             log.debug("%s: %s %d events", ", ".join(paths), "learnt" if learning else "compared", len(trace))
             names += paths
@@ -64,6 +69,8 @@ def monitor(
                 reports.append(_listed(found, trace, settings))
                 for warning in dict.fromkeys(warnings):
                     (log.warning if reports[-1].rows else log.debug)("%s", warning)
+                for warning in found.warnings:
+                    log.warning("%s: %s", paths[0], warning)
         whole = running.since()
         if captures and not hosts(whole, settings.channels):
             log.warning("there is nothing to monitor yet. %s", why_nothing(whole, settings.channels))
@@ -96,6 +103,20 @@ def _recall(folder: Path, settings: Settings) -> State:
     return memory
 
 
+def _read(
+    sources: Sequence[Source], settings: Settings, folder: Path, memory: State, running: Baseline
+) -> list[Capture]:
+    """The files that are new, and those with which a baseline of an earlier ctnor is counted again."""
+    outdated = outdated_since(running.periods)
+    known = {seen.stamp for seen in memory.seen if outdated is None or seen.rules == RULES or seen.stop <= outdated}
+    captures = read_unseen(sources, known - {""}, settings.read, folder)
+    if outdated is not None and (periods := recounted(running.periods, captures, settings.read)):
+        log.debug("counted %d period(s) of the baseline again", len(periods))
+        running.periods = {at: with_lasting_workloads(trace, None, settings.channels) for at, trace in periods.items()}
+        memory.periods = []
+    return captures
+
+
 def _option(name: str, value: Any) -> str:
     flag = f"--{name.replace('_', '-')}"
     if not value or value is True:
@@ -109,7 +130,7 @@ def _store(folder: Path, memory: State, running: Baseline) -> None:
         files.commit(folder, State(memory.settings))  # Periods without a state file would look like damage.
     stored = {period.number: period for period in memory.periods}
     memory.periods = [stored.get(at) or files.write_period(folder, at, trace) for at, trace in running.periods.items()]
-    memory.reported = running.reported
+    memory.reported, memory.incidents = running.reported, running.incidents
 
 
 def _listed(found: ChangeReport, trace: Trace, settings: Settings) -> ChangeReport:
@@ -139,4 +160,6 @@ def _joined(
             after=[span for report in reports for span in report.spans["after"]],
         ),
         models=list(latest.values()) if fitted else None,
+        suspects=[suspect for report in reversed(reports) for suspect in report.suspects],
+        warnings=[warning for report in reports for warning in report.warnings],
     )

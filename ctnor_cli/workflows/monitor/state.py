@@ -1,4 +1,4 @@
-"""What a monitor remembers between runs, and its form as JSON. docs/cron.md describes the layout."""
+"""What a monitor remembers between runs, and its form as JSON. docs/stored-formats.md describes the layout."""
 
 import hashlib
 import json
@@ -7,11 +7,12 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ctnor_cli.errors import CtnorError
+from ctnor_cli.runtime.documents import check_json_size, parse_json
+from ctnor_cli.trace.trace import RULES
+from ctnor_cli.workflows.monitor.pairs import Pair
 
-FORMAT, VERSION = "ctnor monitor state", 1
+FORMAT, VERSION = "ctnor monitor state", 2
 PERIOD_FILE = re.compile(r"period-([0-9a-f]{32})\.ctnor")
-
-Pair = tuple[str, ...]  # a row's KEY_COLUMNS
 
 
 class Period(NamedTuple):
@@ -28,6 +29,11 @@ class Seen(NamedTuple):
     head: str  # a digest of its first events, which stays as the file grows
     digest: str  # of all its events
     stop: int  # when it ended, on its own clock
+    rules: int = RULES  # by which it was read. Under other rules, the same file has other digests.
+
+    @property
+    def inode(self) -> str:
+        return self.stamp.partition(":")[0]
 
 
 class Reported(NamedTuple):
@@ -40,6 +46,13 @@ class Reported(NamedTuple):
     direction: str | None
 
 
+class Incident(NamedTuple):
+    """A suspect whose calls fail, slow down or recover."""
+
+    host: str
+    change: str
+
+
 @dataclass
 class State:
     settings: dict[str, Any]  # those that decide what an event or a pair is
@@ -47,6 +60,7 @@ class State:
     reported: dict[Pair, Reported] = field(default_factory=dict)
     seen: list[Seen] = field(default_factory=list)
     forgotten: int = 0  # the latest end of a capture that no longer fits in `seen`
+    incidents: list[Incident] = field(default_factory=list)  # those that began in the newest period
 
 
 def digest(data: bytes) -> str:
@@ -64,9 +78,12 @@ def encode(state: State) -> bytes:
         "reported": [{"pair": pair, **reported._asdict()} for pair, reported in sorted(state.reported.items())],
         "seen": [seen._asdict() for seen in state.seen],
         "forgotten": state.forgotten,
+        "incidents": [incident._asdict() for incident in state.incidents],
     }
     whole = {"format": FORMAT, "version": VERSION, "checksum": _checksum(body), "state": body}
-    return json.dumps(whole, indent=1).encode() + b"\n"
+    text = json.dumps(whole, indent=1) + "\n"
+    check_json_size(text, "the monitor's new state")
+    return text.encode()
 
 
 def damaged(name: object, cause: str) -> CtnorError:
@@ -78,7 +95,7 @@ def damaged(name: object, cause: str) -> CtnorError:
 def decode(data: bytes, name: str) -> State:
     """The state that `encode` wrote to the file `name`. Anything else is refused."""
     try:
-        whole = json.loads(data)
+        whole = parse_json(data.decode(), name)
         if not isinstance(whole, dict) or (whole.get("format") != FORMAT and "version" not in whole):
             raise CtnorError(f"{name}: is not a monitor's state; give --state a new or empty folder")
         if whole["version"] > VERSION:
@@ -87,14 +104,17 @@ def decode(data: bytes, name: str) -> State:
                 "upgrade ctnor, or give --state another folder"
             )
         body = whole["state"]
-        if (whole["format"], whole["version"], whole["checksum"]) != (FORMAT, VERSION, _checksum(body)):
+        if (whole["format"], whole["checksum"]) != (FORMAT, _checksum(body)) or whole["version"] not in (1, 2):
             raise damaged(name, "its checksum does not match")
+        if whole["version"] == 1:
+            body |= {"seen": [seen | {"rules": 1} for seen in body["seen"]], "incidents": []}
         return State(
             dict(body["settings"]),
             [Period(**period) for period in body["periods"]],
-            {tuple(entry.pop("pair")): Reported(**entry) for entry in body["reported"]},
+            {Pair(*entry.pop("pair")): Reported(**entry) for entry in body["reported"]},
             [Seen(**seen) for seen in body["seen"]],
             body["forgotten"],
+            [Incident(**incident) for incident in body["incidents"]],
         )
     except (ValueError, TypeError, KeyError, RecursionError):
         raise damaged(name, "it cannot be decoded") from None

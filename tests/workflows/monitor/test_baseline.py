@@ -3,7 +3,7 @@ import json
 import pytest
 from scipy.stats import false_discovery_control
 
-from ctnor_cli.workflows.monitor import baseline
+from ctnor_cli.workflows.monitor import baseline, news
 from ctnor_cli.workflows.monitor.folder import read_period, read_state
 from ctnor_cli.workflows.monitor.run import monitor
 from ctnor_cli.workflows.shared.settings import Settings
@@ -60,7 +60,7 @@ def test_old_changes_do_not_lower_the_bar_for_new_ones():
     """Among 100 tests, Benjamini-Hochberg lists p = 0.002 behind nine strong changes, but not alone."""
     p_values = [1e-9] * 9 + [0.002] + [1] * 90
     rows = [{"changed": q <= 0.05, "change": "increased", "q_value": q} for q in false_discovery_control(p_values)]
-    (row,) = baseline._on_their_own([rows[9]], rows, 0.05)
+    (row,) = news._on_their_own([rows[9]], rows, 0.05)
     assert rows[9]["changed"] and not row["changed"]
     assert row["q_value"] == pytest.approx(false_discovery_control([0.002] + [1] * 99)[0])
 

@@ -20,7 +20,6 @@ from tests.support.monitor import capture, contents, named_changes
 
 MORE = {("web", "db"): 2.0}
 INCREASED = [("web", "db", "increased")]
-VERSION_1 = Path(__file__).parent / "state-v1"
 
 
 @pytest.fixture
@@ -135,8 +134,9 @@ def edit(pattern, change):
         (edit("state.json", lambda data: data[:-20]), "damaged"),
         (edit("state.json", lambda data: b""), "damaged"),
         (edit("state.json", lambda data: data.replace(b'"number": 1', b'"number": 2')), "checksum"),
-        (edit("state.json", lambda data: data.replace(b'"version": 1', b'"version": 2')), "version 2"),
+        (edit("state.json", lambda data: data.replace(b'"version": 2', b'"version": 3')), "version 3"),
         (edit("state.json", lambda data: b'{"theme": "dark"}'), "not a monitor's state"),
+        (edit("state.json", lambda data: b"[" + b"[]," * 3_000_000), "over the limit"),
         (edit("state.json", None), "missing"),
         (edit("*.ctnor", lambda data: data[:-1] + bytes([data[-1] ^ 1])), "checksum"),
         (edit("*.ctnor", None), "missing"),
@@ -163,10 +163,19 @@ def test_other_files_in_the_state_folder_stay(ctnor, state, changed):
     assert (state / "notes.txt").read_text() == "mine"
 
 
-def test_state_of_version_1_is_still_understood(tmp_path, ctnor):
+@pytest.mark.parametrize("version", [1, 2])
+def test_kept_state_is_still_understood(tmp_path, ctnor, version):
     """It learnt captures 0 and 1, and reported that web -> db increased in the middle of capture 2."""
-    state = shutil.copytree(VERSION_1, tmp_path / "state")
+    state = shutil.copytree(Path(__file__).parent / f"state-v{version}", tmp_path / "state")
     stored = (state / "state.json").read_bytes()
-    assert json.loads(stored)["version"] == 1 and json.loads(encode(decode(stored, "v1"))) == json.loads(stored)
+    then, now = json.loads(stored), json.loads(encode(decode(stored, "kept")))["state"]
+    assert then["version"] == version and holds(now, then["state"])
     both = capture(tmp_path / "captures", 3, {("web", "db"): 4.0, ("web", "cache"): 0.0})
     assert named_changes(ctnor("monitor", "--state", state, both).rows) == [("web", "cache", "dropped")]
+
+
+def holds(now, then):
+    """Whether all of `then` is in `now`, which may have further keys, and further columns in a pair."""
+    if isinstance(then, dict):
+        return all(holds(now[key], value) for key, value in then.items())
+    return len(now) >= len(then) and all(map(holds, now, then)) if isinstance(then, list) else now == then

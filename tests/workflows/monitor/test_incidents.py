@@ -1,0 +1,76 @@
+"""Whatever a run prints, cron mails."""
+
+import json
+
+import pytest
+
+from ctnor_cli.workflows.monitor.pairs import Pair, with_heirs
+from tests.support.site import APP, DB, FRONT, minute
+from tests.support.workloads import hosts_file
+
+
+@pytest.fixture
+def run(tmp_path, ctnor):
+    return lambda *arguments: ctnor("monitor", "--state", tmp_path / "state", "--jobs=1", *arguments)
+
+
+def mails(tmp_path, run, story, *options):
+    runs = [run(minute(tmp_path / "captures", number, **how), *options) for number, how in enumerate(story)]
+    return {number: done for number, done in enumerate(runs) if done.stdout or done.stderr}
+
+
+@pytest.mark.parametrize(("since", "by"), [(0, "peer"), (0.6, "endpoint")])
+@pytest.mark.parametrize(
+    ("trouble", "changes"),
+    [({"db": "down"}, ["failing", "recovered"]), ({"db_takes": 40}, ["takes_longer", "takes_less"])],
+)
+def test_trouble_and_its_end_are_one_mail_each(tmp_path, run, trouble, changes, since, by):
+    sent = mails(tmp_path, run, [{}, {}, trouble | {"since": since}, trouble, trouble, {}, {}, {}], "--by", by)
+    assert list(sent) == [2, 5]
+    for done, change in zip(sent.values(), changes, strict=True):
+        assert (APP, DB, change, DB) in {(r["host"], r["output_remote"], r["change"], r["suspect"]) for r in done.rows}
+
+
+def test_another_change_during_an_incident_is_a_mail(tmp_path, run):
+    slow = {"db_takes": 40}
+    sent = mails(tmp_path, run, [{}, slow, slow | {"cache": False}, slow | {"cache": False}], "--by=service")
+    assert list(sent) == [1, 2] and [row["change"] for row in sent[2].rows] == ["dropped"]
+
+
+def test_a_run_that_catches_up_names_the_latest_suspect_first(tmp_path, run):
+    run(minute(tmp_path / "captures", 0))
+    minute(tmp_path / "captures", 1, db="down")
+    minute(tmp_path / "captures", 2)
+    suspects = json.loads(run(tmp_path / "captures", "--format=json").stdout)["suspects"]
+    assert [each["change"] for each in suspects if each["host"] == DB] == ["recovered", "failing"]
+
+
+def test_a_change_of_one_route_is_one_mail(tmp_path, run):
+    sent = mails(tmp_path, run, [{}, {}, *[{"queries": 2}] * 3], "--by=endpoint")
+    found = [(row["input_endpoint"], row["output_remote"]) for row in sent[2].rows if row["change"] == "increased"]
+    assert list(sent) == [2] and found == [("GET /items/*", DB)]
+
+
+def test_new_addresses_are_remarked_on_once(tmp_path, run):
+    sent = mails(tmp_path, run, [{}, {}, *[{"front": "10.0.1.1", "app": "10.0.1.2"}] * 3], "--by=service")
+    assert list(sent) == [2] and "--workloads" in sent[2].stderr
+
+
+def test_a_rollout_is_no_change_even_if_addresses_are_swapped(tmp_path, run):
+    def named(number, lines, **how):
+        done = run(minute(tmp_path, number, **how), "--workloads", hosts_file(tmp_path / "hosts", lines))
+        assert done.stderr == ""
+        return {(row["host"], row["output_remote"], row["change"]) for row in done.rows}
+
+    swapped, lines = {"front": APP, "app": FRONT}, f"{APP} front\n{FRONT} app\n{DB} db"
+    assert named(0, f"{FRONT} front\n{APP} app\n{DB} db") == named(1, lines, **swapped) == set()
+    assert named(2, f"{DB} db", **swapped) == set()  # The listing came after these pods had gone.
+    assert ("app", "db", "increased") in named(3, lines, queries=4, **swapped)
+
+
+def test_a_reported_pair_is_followed_into_a_pool_or_a_wider_route():
+    old = Pair("web", "tcp/80", "10.0.0.7", "request", "tcp/5432", "db", "GET /users/ann")
+    wider, pooled = old._replace(input_endpoint="GET /users/*"), old._replace(input_remote="*")
+    others = [old._replace(input_endpoint="GET /cart"), old._replace(input_remote="b"), old._replace(host="api")]
+    assert with_heirs({old: 1}, [wider, pooled, *others]) == {old: 1, wider: 1, pooled: 1}
+    assert with_heirs({old: 1}, [old, wider]) == {old: 1}
