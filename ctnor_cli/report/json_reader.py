@@ -47,25 +47,30 @@ class ReportReader:
     def read(self, stream: Source) -> None:
         """One file, which holds several reports after `cat`."""
         name, text, position = stream.name, _text_of(stream), 0
+        if self._values + _values(text) > MOST_KEPT_VALUES:
+            raise CtnorError(f"{name}: the reports together are over the limit of {MOST_KEPT_VALUES:,} JSON values")
         while (position := _SPACE.match(text, position).end()) < len(text):  # type: ignore[union-attr]
             self._count += 1
             if self._count > MOST_REPORTS:
                 raise CtnorError(f"{name}: a map may be joined from at most {MOST_REPORTS:,} reports")
             try:
                 stored, position = json.JSONDecoder().raw_decode(text, position)
-                self._keep(_report(stored, name, self.models), name)
+                self._keep(_report(stored, name, self.models))
             except RecursionError:
                 raise CtnorError(f"{name}: damaged report: it is nested too deeply") from None
             except ValueError as error:
                 raise CtnorError(f"{name}: damaged report: {error}") from None
 
-    def _keep(self, report: DependencyReport, name: str) -> None:
-        content = json.dumps(vars(report), sort_keys=True, separators=(",", ":")).encode()
-        if (digest := hashlib.sha256(content).digest()) not in self.reports:
+    def _keep(self, report: DependencyReport) -> None:
+        content = json.dumps(vars(report), sort_keys=True, separators=(",", ":"))
+        if (digest := hashlib.sha256(content.encode()).digest()) not in self.reports:
             self.reports[digest] = report
-            self._values += max(sum(map(content.count, b",[{")), len(content) // 32)  # Long texts take room too.
-        if self._values > MOST_KEPT_VALUES:
-            raise CtnorError(f"{name}: the reports together are over the limit of {MOST_KEPT_VALUES:,} JSON values")
+            self._values += _values(content)
+
+
+def _values(text: str) -> int:
+    """A measure of the memory that this JSON takes once it is parsed. Long texts count too."""
+    return sum(map(text.count, ",[{")) + len(text) // 32
 
 
 def _text_of(stream: Source) -> str:
@@ -144,6 +149,7 @@ _ROW: dict[str, Callable[[Any], bool]] = {
 }
 _OPTIONAL = {
     **dict.fromkeys(("input_endpoint", "rival"), _text),
+    **dict.fromkeys(("output_period_s", "input_connections", "weight_per_connection"), _amount),
     **dict.fromkeys(("weight", "delay_median_s", "duration_median_s", "failed_share"), _amount),
 }
 _DEPENDENT_ROW = _ROW | {"caused": _amount, "q_value": lambda value: _amount(value) and value <= 1}

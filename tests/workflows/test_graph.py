@@ -269,7 +269,7 @@ def test_notes_count_only_what_would_be_in_the_answer(graph):
     [
         ("report.json_reader.LARGEST_DOCUMENT", 100, "MiB for reports"),
         ("runtime.documents.MOST_VALUES", 10, "10 JSON values"),
-        ("report.json_reader.MOST_KEPT_VALUES", 120, "together"),
+        ("report.json_reader.MOST_KEPT_VALUES", 220, "together"),
         ("report.json_reader.MOST_REPORTS", 1, "1 reports"),
         ("report.graph.endpoints.MOST_LINKS", 3, "3 links"),
     ],
