@@ -85,21 +85,24 @@ def _may_wait(row: Row, call: Row, known: Map) -> bool:
 
 
 def _cause_of_weight(row: Row, known: Map) -> Row | None:
-    """Calls are retried or given up when they fail, and a request stops short when a callee of its did."""
+    """Calls are retried or given up when they fail. A request stops short when a callee does, and resumes with it."""
     own = [call for call in known.calls[row["host"]] if callee(call) == callee(row)]
-    if cause := _first(own, *FAILURE_CHANGES):
-        return cause
-    if row["change"] not in FEWER:
-        return _first(_calls_for(row, known), "recovered")
-    called = {callee(pair) for pair in known.made_for(row) if pair["weight_after"] and pair["change"] != "dropped"}
-    further = [pair for host, _ in sorted(called) if host != row["host"] for pair in known.pairs[host]]
-    stopped = [pair for pair in further if (pair["host"], pair["input_service"]) in called]
-    stopped = [pair for pair in stopped if pair["change"] in FEWER and _lost(pair) >= COMMENSURATE * _lost(row)]
-    return _first(_calls_for(row, known), "failing") or _first(stopped, *FEWER)
+    changes, failures = (FEWER, "failing") if row["change"] in FEWER else (MORE, "recovered")
+    called = {callee(pair) for pair in known.made_for(row) if pair["change"] not in ("added", "dropped", "untestable")}
+    further = [
+        pair
+        for host in sorted({host for host, _ in called} - {row["host"]})
+        for pair in known.pairs[host]
+        if (host, pair["input_service"]) in called and pair["change"] in changes
+    ]
+    alike = (pair for pair in further if _moved(pair) >= COMMENSURATE * _moved(row))
+    return _first(own, *FAILURE_CHANGES) or _first(_calls_for(row, known), failures) or _first(alike, *changes)
 
 
-def _lost(pair: Row) -> float:
-    return 1 - pair["weight_after"] / pair["weight_before"]
+def _moved(pair: Row) -> float:
+    """The share of its calls that is in one period only."""
+    smaller, larger = sorted([pair["weight_before"], pair["weight_after"]])
+    return 1 - smaller / larger
 
 
 def _cause_of_delay(row: Row, known: Map) -> Row | None:

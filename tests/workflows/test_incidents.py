@@ -1,0 +1,144 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from ctnor_cli.report.terminal import to_table
+from ctnor_cli.trace import outcomes
+from ctnor_cli.trace.times import parse_time
+from ctnor_cli.trace.trace import OUTPUT, REPLIED, SERVED, join
+from tests.support.calls import EPOCH, Calls, around, arrivals, changes, compared, scanned, site, suspects, trace_of
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(7)
+
+
+def client(rng, median=0.02, slow=0.0, failing=0.0, name="client", endpoint="", rate=20, failure=outcomes.REFUSED):
+    time = arrivals(rng, rate)
+    duration = around(rng, median, time) + 0.5 * (rng.random(len(time)) < slow)
+    outcome = np.where(rng.random(len(time)) < failing, failure, outcomes.ANSWERED)
+    return [Calls(name, "api", "tcp/80", time, duration, outcome, endpoint)]
+
+
+def test_a_slow_database_is_the_suspect_and_those_who_wait_are_listed_under_it(rng):
+    report = compared(site(rng), site(rng, database=0.02))
+    assert suspects(report) == [("db", "takes_longer")]
+    assert {("web", "db", "takes_longer"), ("front", "*", "takes_longer"), ("web", "cache", "slower")} <= changes(report)
+    assert {row["suspect"] for row in report.rows} == {"db"}
+    table = " ".join(to_table(report).split())
+    assert table.startswith("1. db: calls to tcp/5432 (postgresql) take 20 ms, were 1.0 ms. This adds 59 ms to tcp/80")
+    assert "starts later" in table and "slower" not in table
+
+
+@pytest.mark.parametrize(
+    ("fault", "suspect"),
+    [
+        ({"work": 0.05}, ("web", "takes_longer")),
+        ({"refused": 1}, ("db", "failing")),
+        ({"refused": 0.05}, ("db", "failing")),
+        ({"queries": 0}, ("web", "dropped")),
+        ({"queries": 12}, ("web", "increased")),
+    ],
+)
+def test_each_kind_of_fault_has_one_suspect(rng, fault, suspect):
+    assert suspects(compared(site(rng), site(rng, **fault))) == [suspect]
+
+
+def test_a_database_that_comes_back_has_recovered(rng):
+    report = compared(site(rng, refused=1), site(rng))
+    (row,) = (row for row in report.rows if row["change"] == "recovered")
+    assert (row["failed_share_before"], row["failed_share_after"], row["failure"]) == (1, 0, "refused")
+    assert suspects(report) == [("db", "recovered")]
+
+
+def test_errors_that_are_passed_on_lead_to_the_backend(rng):
+    after = [c._replace(outcome=outcomes.SERVER_ERROR) if c.server in ("web", "front") else c for c in site(rng, refused=1)]
+    report = compared(site(rng), after)
+    assert ("user", "front", "failing") in changes(report) and suspects(report) == [("db", "failing")]
+
+
+def test_a_host_whose_links_are_all_slow_is_the_suspect_rather_than_its_callees(rng):
+    def logs(lag):
+        links = []
+        for callee in ("a", "b", "c"):
+            time = arrivals(rng, 5)
+            took = around(rng, 0.003, time)
+            links.append(Calls("hub", callee, "rpc", time, took + lag + 0.001, seen=OUTPUT | REPLIED))
+            links.append(Calls("hub", callee, "rpc", time + lag, took, seen=SERVED))
+        return links
+
+    assert suspects(compared(logs(0.001), logs(0.1))) == [("hub", "takes_longer")]
+
+
+@pytest.mark.parametrize(
+    ("after", "change", "percentile"),
+    [
+        ({"median": 0.528}, "takes_longer", 50),
+        ({"median": 0.005}, "takes_less", 50),
+        ({"slow": 0.15}, "takes_longer", 90),
+        ({"slow": 0.03}, "takes_longer", 99),
+        ({"failing": 1}, "failing", 50),
+    ],
+)
+def test_a_plain_client_is_tested(rng, after, change, percentile):
+    report = compared(client(rng), client(rng, **after), host="client")
+    (row,) = report.rows
+    assert [row[column] for column in report.columns[:7]] == ["client", "*", "*", "*", "tcp/80", "api", change]
+    assert row["duration_percentile"] == percentile and suspects(report) == [("api", change)] and not report.notes
+
+
+@pytest.mark.parametrize("after", [{}, {"median": 0.024}, {"median": 0.03, "rate": 40}, {"failing": 0.004}])
+def test_a_small_change_or_a_little_queueing_under_load_is_no_alarm(rng, after):
+    report = compared(client(rng), client(rng, **after))
+    assert (report.rows, report.suspects, report.notes, report.warnings) == ([], [], [], [])
+
+
+def test_a_few_calls_that_hit_a_cache_and_then_miss_it_are_no_change_but_seconds_are(rng):
+    before, missing, stuck = ([Calls("a", "b", "http", np.arange(3) * 9.0, took)] for took in (0.0002, 0.06, 2.0))
+    assert not changes(compared(before, missing)) and suspects(compared(before, stuck)) == [("b", "takes_longer")]
+
+
+def test_one_slow_method_is_named_and_a_new_mix_of_methods_is_not(rng):
+    def methods(quick, rate):
+        return client(rng, quick, endpoint="/Get", rate=rate) + client(rng, 0.1, endpoint="/List", rate=20 - rate)
+
+    assert not changes(compared(methods(0.002, 17), methods(0.002, 3), by="endpoint"))
+    report = compared(methods(0.002, 3), methods(0.02, 3), by="endpoint")
+    assert [(row["host"], row["input_endpoint"], row["output_endpoint"]) for row in report.rows] == [
+        ("api", "/Get", None),
+        ("client", None, "/Get"),
+    ]
+
+
+def test_what_is_common_to_the_clients_of_a_service_is_one_line(rng):
+    before, after = ([c for k in range(15) for c in client(rng, m, name=f"c{k}", rate=2)] for m in (0.02, 0.2))
+    report = compared(before, after)
+    table = to_table(report)
+    assert len(report.rows) == 16 and table.count("-> api:tcp/80") == 1 and "the same for 15 clients" in table
+
+
+def test_among_many_users_one_bad_line_is_no_alarm_and_an_outage_is_one_row(rng):
+    def users(**fault):
+        return [c for k in range(30) for c in client(rng, name=f"c{k}", rate=1, **fault)]
+
+    assert not changes(compared(users(), users()[1:] + client(rng, 0.03, name="c0", rate=1)))
+    assert changes(compared(users(), users(failing=1))) == {("api", "*", "failing")}
+
+
+@pytest.mark.parametrize(
+    ("fault", "kinds"),
+    [({"failing": 1}, ["failing", "recovered"]), ({"median": 0.5}, ["takes_longer", "takes_less"])]
+    + [({"slow": 0.2}, ["takes_longer", "takes_less"]), ({}, [])],
+)
+def test_a_scan_dates_the_start_and_the_end_of_an_incident(rng, fault, kinds):
+    trace = join([trace_of(client(rng, **each), start=60 * k) for k, each in enumerate([{}, {}, fault, {}])])
+    rows = sorted(scanned(trace, host="client").rows, key=lambda row: row["change_time"])
+    assert [row["change"] for row in rows] == kinds
+    assert [parse_time(row["change_time"]) / 1e9 - EPOCH for row in rows] == pytest.approx([120, 180][: len(rows)], abs=3)
+
+
+def test_outcomes_that_were_not_recorded_are_not_successes(rng):
+    before = trace_of(client(rng))
+    assert not changes(compared(replace(before, outcome=before.outcome * 0), client(rng, failing=0.2)))
