@@ -46,17 +46,17 @@ def test_one_service_at_a_new_address_gets_the_warning_too(rng):
     assert "web" in warning and "--workloads" in warning
 
 
-@pytest.mark.parametrize(("stop", "share", "warned"), [(20, 0.9, False), (65, 0.2, True)])
-def test_packets_that_the_capture_lost_are_no_change(rng, stop, share, warned):
+@pytest.mark.parametrize(("stop", "share", "note"), [(20, 0.9, "Left out: 20 s"), (65, 0.2, "over 103%")])
+def test_packets_that_the_capture_lost_are_no_change(rng, stop, share, note):
     def lossy(calls):
-        luck = np.where(calls.time < stop, rng.random(len(calls.time)), 1)
+        luck = np.where(calls.time < stop, rng.random(len(calls.time)), 2)
         outcome, kept = np.where(luck < 1.5 * share, outcomes.UNANSWERED, outcomes.ANSWERED), luck > share
         return calls._replace(time=calls.time[kept], duration=calls.duration[kept], outcome=outcome[kept])
 
     before, after = site(rng), trace_of([lossy(calls) if calls.client == "web" else calls for calls in site(rng)])
     assert changes(compared(before, after))
     report = compared(before, replace(after, faults=(Fault(LOSS, EPOCH * 10**9, (EPOCH + stop) * 10**9, share),)))
-    assert not changes(report) and bool(report.warnings) == warned
+    assert not changes(report) and note in report.notes[0]
 
 
 def test_an_outage_shows_through_lost_packets(rng):

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ctnor_cli.inference.changes.calls.compare import CallTest, Comparison, duration_test, failure_test
+from ctnor_cli.inference.changes.calls.compare import PERCENTILES, CallTest, Comparison, duration_test, failure_test
 from ctnor_cli.inference.changes.calls.samples import Port, Sample, Subject, samples
 from ctnor_cli.inference.changes.calls.scan import scan_durations, scan_failures
 from ctnor_cli.trace.arrays import Integers
@@ -15,6 +15,7 @@ from ctnor_cli.trace.selection import selected
 from ctnor_cli.trace.settings import ChannelSettings
 from ctnor_cli.trace.spans import duration
 from ctnor_cli.trace.trace import Trace
+from ctnor_cli.workflows.changepoint.faults import missing_share
 from ctnor_cli.workflows.shared.settings import Settings
 
 MOST_USERS = 20  # of one service that are tested singly
@@ -31,7 +32,7 @@ def compare_calls(traces: Sequence[Trace], known: Sequence[Sequence[Host]], sett
         tests.append(failure_test(comparison, settings.change))
         if not all(_is_mix(subject, sample) for sample in comparison.samples):
             tests.append(duration_test(comparison, settings.change))
-    return [test for test in tests if test]
+    return _trusted([test for test in tests if test], traces)
 
 
 def scan_calls(trace: Trace, known: Sequence[Host], settings: Settings) -> list[CallTest]:
@@ -40,7 +41,14 @@ def scan_calls(trace: Trace, known: Sequence[Host], settings: Settings) -> list[
         tests += scan_failures(subject, sample, spans[subject.host], settings.change)
         if not _is_mix(subject, sample):
             tests += scan_durations(subject, sample, spans[subject.host], settings.change)
-    return tests
+    return _trusted(tests, [trace])
+
+
+def _trusted(tests: list[CallTest], traces: Sequence[Trace]) -> list[CallTest]:
+    """A lost packet joins two calls into one, which then lies in the tail."""
+    if not missing_share(traces):
+        return tests
+    return [replace(test, change="none") if test.percentile in PERCENTILES[1:] else test for test in tests]
 
 
 def _is_mix(subject: Subject, sample: Sample) -> bool:

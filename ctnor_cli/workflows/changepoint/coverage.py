@@ -13,27 +13,29 @@ Link = tuple[str | None, str, str]  # a caller, or None for any; a callee; its s
 
 
 def coverage_warnings(known: Sequence[Sequence[Host]]) -> list[str]:
-    """A call can be compared if its service is in both periods, or its caller serves requests in both."""
     links = [_links(hosts) for hosts in known]
     ports = [{link[1:] for link in counts} for counts in links]
-    servers = [{callee for caller, callee, _ in counts if caller is None} for counts in links]
-    lasting_ports, lasting_servers = ports[0] & ports[1], servers[0] & servers[1]
-    lost = [
-        Counter({k: n for k, n in counts.items() if k[1:] not in lasting_ports and k[0] not in lasting_servers})
-        for counts in links
-    ]
+    servers = [{host for host, _ in its} for its in ports]
+    moved = {service for _, service in ports[0] - ports[1]} & {service for _, service in ports[1] - ports[0]}
+    lasting_ports, lasting, passing = ports[0] & ports[1], servers[0] & servers[1], servers[0] ^ servers[1]
+
+    def compared(caller: str | None, callee: str, service: str) -> bool:
+        if (callee, service) in lasting_ports:
+            return caller not in passing
+        return caller in lasting and service not in moved  # It is a call that was added or dropped.
+
+    lost = [Counter({link: count for link, count in counts.items() if not compared(*link)}) for counts in links]
     shares = [part.total() / max(counts.total(), 1) for part, counts in zip(lost, links, strict=True)]
     if max(shares) < MUCH:
         return []
-    side = int(shares[1] >= shares[0])
-    (_, callee, service), _ = lost[side].most_common(1)[0]
+    side = int(shares[1] >= MUCH)
+    (caller, callee, service), _ = lost[side].most_common(1)[0]
+    example = caller if (callee, service) in lasting_ports else f"{service} on {callee}"
     warning = (
-        f"{shares[side]:.0%} of the calls {('before', 'after')[side]} could not be compared: they go to services "
-        f"that are in that period only, such as {service} on {callee}."
+        f"{shares[side]:.0%} of the calls {('before', 'after')[side]} could not be compared: they involve hosts or "
+        f"services that are in that period only, such as {example}"
     )
-    if {link[2] for link in lost[0]} & {link[2] for link in lost[1]}:
-        warning += " Addresses seem to have changed; --workloads gives a service's addresses one name."
-    return [warning]
+    return [warning + "; if addresses have changed, --workloads gives a service's addresses one name" * bool(moved)]
 
 
 def _links(hosts: Sequence[Host]) -> Counter[Link]:

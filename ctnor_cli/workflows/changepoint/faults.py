@@ -20,28 +20,39 @@ OLDER_RULES = (
 )
 
 
-def allowing_for_faults(traces: Sequence[Trace], settings: Settings) -> tuple[list[Trace], Settings, list[str]]:
-    """The traces without their brief faults, least effects that lasting faults cannot reach, and warnings."""
+def mismatches(traces: Sequence[Trace]) -> list[str]:
+    """Warnings about periods that were not recorded alike."""
     warnings = [OLDER_RULES] if len({rules for trace in traces for rules in trace.rules}) > 1 else []
     if len({trace.one_direction for trace in traces}) > 1:
         warnings.append("one period holds a single direction of its traffic, so changes may be false")
-    cut = [_without_brief_faults(trace) for trace in traces]
-    lasting = [fault for trace in cut for fault in trace.faults if _seconds(trace, [fault])]
-    missing = min(max((fault.size for fault in lasting if fault.kind in (LOSS, ROWS)), default=0), MOST_MISSING)
-    offset = max((abs(fault.size) for fault in lasting if fault.kind not in (LOSS, ROWS)), default=0)
-    change = settings.change
-    if missing:
+    return warnings
+
+
+def allowing_for_faults(traces: Sequence[Trace], settings: Settings) -> tuple[list[Trace], Settings, list[str]]:
+    """The traces without their brief faults, least effects that lasting faults cannot reach, and notes on both."""
+    cut, change, notes = [_without_brief_faults(trace) for trace in traces], settings.change, []
+    if seconds := sum(observed.duration(trace.spans) for trace in traces) - sum(
+        observed.duration(t.spans) for t in cut
+    ):
+        notes.append(f"Left out: {duration_text(seconds)} in which the capture was faulty.")
+    if missing := missing_share(cut):
         # A call is counted only if both its request and the reply before it were captured.
         change = replace(change, min_effect=(1 + change.min_effect) / (1 - missing) ** 2 - 1)
         cut = [_without_silences(trace) for trace in cut]
-        warnings.append(
-            f"{missing:.1%} of a period's traffic is missing, so only changes of over {change.min_effect:.0%} count, "
-            "and unanswered calls do not"
+        notes.append(
+            f"With {missing:.1%} of the traffic missing, only changes of over {change.min_effect:.0%} count, "
+            "and neither unanswered calls nor slow tails do."
         )
-    if offset:
-        change = replace(change, min_delay_effect=float(change.min_delay_effect) + offset)
-        warnings.append(f"a clock is off by {duration_text(offset)}, so smaller changes of time do not count")
-    return cut, replace(settings, change=change), warnings
+    offset = max((abs(f.size) for trace in cut for f in trace.faults if f.kind not in (LOSS, ROWS)), default=0)
+    if 2 * offset > float(change.min_delay_effect):
+        change = replace(change, min_delay_effect=2 * offset)
+        notes.append(f"With a clock that is off, only changes in time of over {duration_text(2 * offset)} count.")
+    return cut, replace(settings, change=change), notes
+
+
+def missing_share(traces: Sequence[Trace]) -> float:
+    sizes = (fault.size for trace in traces for fault in trace.faults if fault.kind in (LOSS, ROWS))
+    return min(max(sizes, default=0), MOST_MISSING)
 
 
 def _seconds(trace: Trace, faults: Sequence[Fault]) -> float:
@@ -62,7 +73,8 @@ def _without_brief_faults(trace: Trace) -> Trace:
     views = tuple(observed.union(observed.clip(view, *stretch) for stretch in sound) for view in trace.views)
     # A call that was open during a fault may have lost its reply.
     touched = np.searchsorted(holes[:, 0], trace.end, "right") > np.searchsorted(holes[:, 1], trace.time, "right")
-    return replace(trace.only(~touched), views=views)
+    lasting = tuple(fault for fault in trace.faults if fault not in brief)
+    return replace(trace.only(~touched), views=views, faults=lasting)
 
 
 def _without_silences(trace: Trace) -> Trace:

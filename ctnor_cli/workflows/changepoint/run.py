@@ -23,7 +23,7 @@ from ctnor_cli.trace.workloads.assign import periods_with_workloads
 from ctnor_cli.workflows.changepoint.calls import compare_calls, scan_calls
 from ctnor_cli.workflows.changepoint.coverage import coverage_warnings
 from ctnor_cli.workflows.changepoint.endpoints import with_common_endpoints, with_steady_endpoints
-from ctnor_cli.workflows.changepoint.faults import allowing_for_faults
+from ctnor_cli.workflows.changepoint.faults import allowing_for_faults, mismatches
 from ctnor_cli.workflows.changepoint.pairing import has_pairs, paired, with_passing_clients_pooled
 from ctnor_cli.workflows.changepoint.question import Question
 from ctnor_cli.workflows.changepoint.rows import change_report
@@ -58,7 +58,9 @@ def changepoint(question: Question, settings: Settings, *, models: bool = False)
 
 def compare(before: Trace, after: Trace, settings: Settings, *, models: bool = False) -> ChangeReport:
     before, after = periods_with_workloads(before, after, settings.channels)
-    traces, settings, warnings = allowing_for_faults(with_common_endpoints(before, after, settings.channels), settings)
+    traces, settings, allowances = allowing_for_faults(
+        with_common_endpoints(before, after, settings.channels), settings
+    )
     known = [hosts(trace, settings.channels, testable=False) for trace in traces]
     # A host that dropped its only call has nothing to test afterwards, and that is the change.
     analysed, notes = worth_fitting([host for some in known for host in some if has_pairs(host)], settings.channels)
@@ -68,13 +70,13 @@ def compare(before: Trace, after: Trace, settings: Settings, *, models: bool = F
     with timed("test the calls"):
         tests = compare_calls(traces, known, settings)
     report = replace(
-        change_report(periods, found, tests, settings, models), warnings=warnings + coverage_warnings(known)
+        change_report(periods, found, tests, settings, models), warnings=mismatches(traces) + coverage_warnings(known)
     )
-    return _finished(report, before, after, settings, notes)
+    return _finished(report, before, after, settings, notes + allowances)
 
 
 def scan(trace: Trace, settings: Settings, *, models: bool = False) -> ChangeReport:
-    (trace,), settings, warnings = allowing_for_faults([with_steady_endpoints(trace, settings.channels)], settings)
+    (trace,), settings, allowances = allowing_for_faults([with_steady_endpoints(trace, settings.channels)], settings)
     known = hosts(trace, settings.channels, testable=False)
     analysed, notes = worth_fitting([host for host in known if has_pairs(host)], settings.channels)
     analysed = [with_passing_clients_pooled(on_whole_ticks(host)[0]) for host in analysed]
@@ -83,7 +85,7 @@ def scan(trace: Trace, settings: Settings, *, models: bool = False) -> ChangeRep
     with timed("test the calls"):
         tests = scan_calls(trace, known, settings)
     report = change_report([(host, host) for host in analysed], found, tests, settings, models)
-    return _finished(replace(report, warnings=warnings), trace, trace, settings, notes)
+    return _finished(replace(report, warnings=mismatches([trace])), trace, trace, settings, notes + allowances)
 
 
 def _paths(sources: Sequence[Source]) -> set[str]:
