@@ -133,8 +133,12 @@ def test_among_many_users_one_bad_line_is_no_alarm_and_an_outage_is_one_row(rng)
 
 @pytest.mark.parametrize(
     ("fault", "kinds"),
-    [({"failing": 1}, ["failing", "recovered"]), ({"median": 0.5}, ["takes_longer", "takes_less"])]
-    + [({"slow": 0.2}, ["takes_longer", "takes_less"]), ({}, [])],
+    [
+        ({"failing": 1}, ["failing", "recovered"]),
+        ({"median": 0.5}, ["takes_longer", "takes_less"]),
+        ({"slow": 0.2}, ["takes_longer", "takes_less"]),
+        ({}, []),
+    ],
 )
 def test_a_scan_dates_the_start_and_the_end_of_an_incident(rng, fault, kinds):
     trace = join([trace_of(client(rng, **each), start=65 * k) for k, each in enumerate([{}, {}, fault, {}])])
