@@ -38,12 +38,14 @@ class Labels:
 
     def served(self, address: str, service: str) -> str | None:
         """What to call a service where its host is already named."""
-        return self.names.get(service_at(address, service)) or self.kind(service)
+        return self.names.get(service_at(address, service)) or self.names.get(service) or self._guess(address, service)
 
     def called(self, address: str, service: str) -> str | None:
-        """What to call a service to someone who knows nothing of its host. A guess from the port comes last."""
-        if own := self.names.get(service_at(address, service)):
-            return own
+        """What to call a service to someone who knows nothing of its host."""
         given = " ".join(dict.fromkeys(self.names[key] for key in (address, service) if key in self.names))
-        is_name = address != EVERY_REMOTE and not packed(address)  # as a workload's is
-        return given or (None if is_name else WELL_KNOWN.get(service))
+        return self.names.get(service_at(address, service)) or given or self._guess(address, service)
+
+    def _guess(self, address: str, service: str) -> str | None:
+        """Only for a host that has no name and is no workload, since `mariadb` needs no `mysql` after it."""
+        nameless = address not in self.names and (address == EVERY_REMOTE or packed(address))
+        return WELL_KNOWN.get(service) if nameless else None

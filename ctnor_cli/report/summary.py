@@ -9,7 +9,7 @@ from ctnor_cli.report.results.dependencies import DependencyReport, Placebo
 from ctnor_cli.report.results.graph import GraphReport
 from ctnor_cli.report.services import service_at
 from ctnor_cli.report.text import counted, duration_text, listed
-from ctnor_cli.report.wording import DELAY_CHANGES, change_text, input_text, interval_text, rival_text  # noqa: F401
+from ctnor_cli.report.wording import change_text
 from ctnor_cli.trace.host import REQUEST
 from ctnor_cli.trace.visibility import VISIBLE
 

@@ -28,7 +28,7 @@ def with_name(key: str, name: str | None) -> str:
 def input_text(row: Row, labels: Labels) -> str:
     service, remote, role = row["input_service"], row["input_remote"], row["input_role"]
     if role == service == ANY:
-        return "whatever the cause"
+        return "any input"
     if role not in (REQUEST, ANY):
         return f"{role} from {called_text(remote, service, labels)}"
     if endpoint := row.get("input_endpoint"):

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from ctnor_cli.report.labels import Labels
-from ctnor_cli.report.report import Row, input_of  # noqa: F401
+from ctnor_cli.report.report import Row
 from ctnor_cli.report.terminal.layout import Line, grouped
 from ctnor_cli.report.wording import output_key
 from ctnor_cli.trace.addresses import address_order
