@@ -1,11 +1,12 @@
 """Bursts, and keeping millions of them in about ten bytes each.
 
-A burst is a SYN, a datagram, or a run of TCP segments that continue one another. Packed, each field is a
-variable-length difference from what the flow's earlier bursts lead one to expect.
+A burst is a datagram, a step in opening or closing a connection, or TCP payload: one message where the protocol is
+known, else a run of segments that continue one another. Packed, each field is a variable-length difference from what
+the flow's earlier bursts lead one to expect.
 """
 
 import mmap
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,16 +24,21 @@ BURST = np.dtype(
         ("sequence", "u4"),
         ("acknowledgment", "u4"),
         ("size", "i4"),
-        ("kind", "i4"),
-    ]
+        ("detail", "u4"),  # of the message, as its protocol's module describes
+        ("label", "u4"),  # into the labels of its block, or of the store once unpacked; 0 for none
+        ("kind", "u1"),
+        ("content", "u1"),  # one of `contents`
+        ("place", "u1"),  # among its connection's bytes; found only after unpacking
+    ],
+    align=True,
 )
 # Bits of `kind`: the side that sent it; a SYN; its last segment looks cut; a datagram with an IPv4 identification.
 SIDE, OPENS, UNFINISHED, NUMBERED = 1, 2, 4, 8
-CONTROL = 16  # a protocol's housekeeping; found only after unpacking
 _WHOLE_MICROSECONDS = 16  # Packed, this bit says that the times are.
+_DETAILED = 32  # Packed with the content, this bit says that a detail and a label follow.
 RUN = np.dtype([("flow", "i4"), ("count", "i4"), ("start", "u4")])
 _STORED_RUN = np.dtype([("block", "i4"), ("count", "i4"), ("start", "u4")])
-_LONGEST_PACKED = 36  # bytes
+_LONGEST_PACKED = 48  # bytes
 _WORD = 0xFFFFFFFF
 
 
@@ -42,13 +48,14 @@ class Packed:
 
     runs: Column
     data: Column
+    labels: Sequence[Hashable]  # what requests show of their endpoints; the first is None
 
 
-def pack(bursts: Column, flow_count: int) -> Packed:
+def pack(bursts: Column, flow_count: int, labels: Sequence[Hashable] = (None,)) -> Packed:
     order, ends = np.empty(len(bursts), np.int32), np.zeros(flow_count + 1, np.int32)
     runs, data = np.empty(len(bursts), RUN), np.empty(_LONGEST_PACKED * len(bursts), np.uint8)
     run_count, size = _pack(bursts, order, ends, runs, data)
-    return Packed(_kept(runs[:run_count]), _kept(data[:size]))
+    return Packed(_kept(runs[:run_count]), _kept(data[:size]), labels)
 
 
 def _kept(array: Column) -> Column:
@@ -65,6 +72,11 @@ class Store:
 
     def __init__(self, blocks: Sequence[tuple[Packed, Integers]], flow_count: int) -> None:
         self._data = [block.data for block, _ in blocks]
+        numbers: dict[Hashable, int] = {None: 0}
+        self._label_numbers = [
+            np.array([numbers.setdefault(label, len(numbers)) for label in block.labels]) for block, _ in blocks
+        ]
+        self.labels = list(numbers)
         self.counts: Integers = np.zeros(flow_count, np.int64)
         run_counts = np.zeros(flow_count, np.int64)
         for block, number in blocks:
@@ -87,7 +99,8 @@ class Store:
         places, bursts = offsets_of(runs["count"]), np.empty(offsets[-1], BURST)
         order = np.argsort(block, kind="stable")
         for some in np.split(order, np.flatnonzero(np.diff(block[order])) + 1) if len(order) else ():
-            _unpack(self._data[block[some[0]]], runs.take(some), places[some], bursts)
+            its = block[some[0]]
+            _unpack(self._data[its], self._label_numbers[its], runs.take(some), places[some], bursts)
         time = bursts["time"]
         steps_back = np.setdiff1d(np.flatnonzero(time[1:] < time[:-1]) + 1, offsets)
         for at in np.unique(np.searchsorted(offsets, steps_back)).tolist():
@@ -150,13 +163,17 @@ def _pack(bursts: Column, order: Column, ends: Column, runs: Column, data: Colum
             at = _put(data, _put(data, _put(data, at, both), advance), duration)
             at = _put(data, at, (burst["sequence"] - sends) & _WORD)
             at = _put(data, at, (burst["acknowledgment"] - awaits) & _WORD)
+            data[at], at = burst["content"], at + 1
+            if burst["detail"] or burst["label"]:
+                data[at - 1] |= _DETAILED
+                at = _put(data, _put(data, at, burst["detail"] & _WORD), burst["label"] & _WORD)
             time, sends, awaits = burst["time"], burst["sequence"] + burst["size"], burst["acknowledgment"] & _WORD
         count, first = count + 1, ends[flow]
     return count, at
 
 
 @compiled
-def _unpack(data: Column, runs: Column, places: Column, bursts: Column) -> None:
+def _unpack(data: Column, labels: Column, runs: Column, places: Column, bursts: Column) -> None:
     for run in range(len(runs)):
         at = runs[run]["start"] & _WORD
         time = side = sends = awaits = 0
@@ -175,3 +192,9 @@ def _unpack(data: Column, runs: Column, places: Column, bursts: Column) -> None:
             burst["time"], burst["size"], burst["kind"] = time, both >> 5, both & 15
             burst["sequence"], burst["acknowledgment"] = sends, awaits
             sends += both >> 5
+            content, detail, label, at = data[at], 0, 0, at + 1
+            if content & _DETAILED:
+                detail, at = _get(data, at)
+                label, at = _get(data, at)
+            burst["content"], burst["detail"], burst["label"] = content & (_DETAILED - 1), detail, labels[label]
+            burst["place"] = 0

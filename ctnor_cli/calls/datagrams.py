@@ -1,47 +1,22 @@
-"""The calls in UDP and SCTP flows, and the removal of second copies where no sequence numbers show them."""
+"""The calls in UDP and SCTP flows."""
 
-from ctnor_cli.calls.bursts import NUMBERED, OPENS, SIDE
-from ctnor_cli.calls.flows import LARGEST_ACKNOWLEDGMENT, MILLISECOND
+import numpy as np
+
+from ctnor_cli.calls.bursts import OPENS, SIDE
+from ctnor_cli.calls.folding import LARGEST_ACKNOWLEDGMENT, MILLISECOND, QUIC_PORT
+from ctnor_cli.calls.ports import DNS_PORTS
+from ctnor_cli.calls.records import CALL, WAITING
+from ctnor_cli.calls.services import Services
+from ctnor_cli.capture.packets import UDP
 from ctnor_cli.runtime.jit import compiled, step
-from ctnor_cli.trace.arrays import Column
+from ctnor_cli.trace.arrays import Column, Integers
+from ctnor_cli.trace.outcomes import ANSWERED, UNKNOWN
+from ctnor_cli.trace.trace import OUTPUT, SERVED
 
-COPY_LAG = 50 * MILLISECOND
-LOOK_BACK = 256  # datagrams or calls searched for an original or a request
+LOOK_BACK = 256  # calls searched for a request
 REPLY_WAIT = 5000 * MILLISECOND
 STREAM_GAP = 50 * MILLISECOND  # Longer than QUIC's delay of acknowledgments (RFC 9000, 18.2) and audio's rhythm.
 QUIC_INITIAL = 1200  # the least size of each side's first datagram (RFC 9000, 14.1)
-# One that is alike in every way to an earlier one is surely a copy only if it has an IPv4 identification or its time.
-ORIGINAL, ALIKE, COPY = range(3)
-
-
-@compiled
-def mark_copies(bursts: Column, offsets: Column, flows: Column, marks: Column, tally: Column) -> None:
-    """Set `marks`, one for each burst. `tally` counts the numbered datagrams, and the copies among them.
-
-    Of datagrams that are merely alike, every second one is marked, and only if that leaves none of the flow single.
-    """
-    for flow in flows:
-        singles = 0
-        for at in range(offsets[flow], offsets[flow + 1]):
-            burst = bursts[at]
-            numbered = burst["kind"] & NUMBERED
-            for before in range(at - 1, max(offsets[flow], at - LOOK_BACK) - 1, -1):
-                other = bursts[before]
-                if burst["time"] - other["time"] > COPY_LAG:
-                    break
-                same = burst["sequence"] == other["sequence"] and burst["size"] == other["size"]
-                if same and burst["kind"] == other["kind"] and marks[before] != COPY:
-                    certain = numbered or burst["time"] == other["time"]
-                    marks[at] = COPY if certain else ORIGINAL if marks[before] else ALIKE
-                    break
-            if numbered:
-                tally[0] += 1
-                tally[1] += marks[at] == COPY
-            elif marks[at] != COPY:
-                singles += -1 if marks[at] else 1
-        if singles > 1:
-            for at in range(offsets[flow], offsets[flow + 1]):
-                marks[at] = ORIGINAL if marks[at] == ALIKE else marks[at]
 
 
 @step
@@ -118,22 +93,40 @@ def _exchange_calls(bursts: Column, server: int, tagged: bool, tags: Column, tim
 
 
 @compiled
-def find_calls(
+def _find_calls(
     bursts: Column,
     offsets: Column,
     flows: Column,
     server: Column,
-    quic: Column,
+    streams: Column,
     tagged: Column,
     tags: Column,
     time: Column,
     end: Column,
     counts: Column,
-) -> None:
-    """For each of `flows`, write its calls to `time` and `end` from its offset on, and set its count."""
+) -> int:
+    """Write the calls of `flows` to `time` and `end`, and return their number. Sets `counts`, and adds to `streams`."""
+    at = 0
     for flow in flows:
-        at, mine = offsets[flow], bursts[offsets[flow] : offsets[flow + 1]]
-        if quic[flow] or (not tagged[flow] and _is_stream(mine, server[flow])):
+        mine = bursts[offsets[flow] : offsets[flow + 1]]
+        streams[flow] = streams[flow] or (not tagged[flow] and _is_stream(mine, server[flow]))
+        if streams[flow]:
             counts[flow] = _stream_calls(mine, server[flow], time[at:], end[at:])
         else:
             counts[flow] = _exchange_calls(mine, server[flow], tagged[flow], tags, time[at:], end[at:])
+        at += counts[flow]
+    return at
+
+
+def find_calls(bursts: Column, offsets: Integers, flows: Integers, services: Services) -> Column:
+    time, end, tags = np.empty(len(bursts), np.int64), np.empty(len(bursts), np.int64), np.zeros(LOOK_BACK, np.int64)
+    is_udp, counts = services.protocol == UDP, np.zeros(len(services.port), np.int64)
+    streams, tagged = is_udp & (services.port == QUIC_PORT), is_udp & np.isin(services.port, DNS_PORTS)
+    calls = np.zeros(
+        _find_calls(bursts, offsets, flows, services.server, streams, tagged, tags, time, end, counts), CALL
+    )
+    calls["time"], calls["end"], calls["seen"] = time[: len(calls)], end[: len(calls)], OUTPUT | SERVED
+    calls["flow"] = np.repeat(np.arange(len(counts)), counts)
+    unanswered = np.repeat(np.where(services.answers & ~streams, WAITING, UNKNOWN), counts)
+    calls["outcome"] = np.where(calls["end"] > calls["time"], ANSWERED, unanswered)
+    return calls

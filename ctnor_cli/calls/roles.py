@@ -3,7 +3,9 @@
 import numpy as np
 
 from ctnor_cli.calls.bursts import SIDE
+from ctnor_cli.calls.contents import ACCEPT
 from ctnor_cli.calls.flows import SENT_ANYTHING, SENT_PAYLOAD, SENT_SYN, SENT_SYN_ACK
+from ctnor_cli.calls.ports import is_common
 from ctnor_cli.calls.traffic import Traffic
 from ctnor_cli.capture.packets import SCTP, TCP, UDP
 from ctnor_cli.runtime.jit import compiled
@@ -12,12 +14,6 @@ from ctnor_cli.trace.arrays import Column, Integers, Mask, distinct
 from ctnor_cli.trace.settings import ReadSettings
 
 TRANSPORTS = {TCP: "tcp", UDP: "udp", SCTP: "sctp"}
-# Servers' ports from 512 up that are common enough to count as evidence. Every lower port counts.
-COMMON_PORTS = (
-    *(514, 515, 547, 554, 587, 631, 636, 853, 873, 993, 995, 1080, 1433, 1521, 1812, 1813, 1883, 1900, 2049, 2181),
-    *(2379, 3128, 3268, 3306, 3389, 3478, 4222, 4317, 4318, 5060, 5222, 5353, 5355, 5432, 5672, 5900, 6379, 6443),
-    *(8000, 8080, 8125, 8443, 8883, 9000, 9042, 9090, 9092, 9200, 11211, 27017, 50051),
-)
 # What each kind of evidence is worth. Any of the first four outweighs everything after it.
 GIVEN, GROUP, HANDSHAKE, HANDSHAKE_ELSEWHERE = 1000, 300, 100, 30
 MANY_PEERS, COMMON_PORT, ANSWERS, ONLY_RECEIVES, BELOW_EPHEMERAL = 6, 4, 3, 3, 1
@@ -29,10 +25,7 @@ DOUBT = 6  # turns that count for neither side, so that one exchange proves litt
 def server_sides(traffic: Traffic, settings: ReadSettings) -> Integers:
     """0 or 1 for each flow."""
     port, protocol = traffic.port, traffic.protocol[:, None]
-    given = np.zeros(port.shape, bool)
-    for transport, first, last in settings.server_ports():
-        protocols = [number for number, name in TRANSPORTS.items() if transport in (None, name)]
-        given |= (first <= port) & (port <= last) & np.isin(protocol, protocols)
+    given = is_given(port, protocol, settings)
     group = np.array([is_group(address) for address in traffic.addresses], bool)[traffic.address]
     accepted = traffic.sent(SENT_SYN_ACK) | traffic.sent(SENT_SYN)[:, ::-1]
     score = (GIVEN * given + GROUP * group + HANDSHAKE * accepted).astype(float)
@@ -40,6 +33,15 @@ def server_sides(traffic: Traffic, settings: ReadSettings) -> Integers:
     if unsure.any():
         score[unsure] += _circumstantial(traffic, accepted, unsure)
     return np.where(score[:, 0] == score[:, 1], port[:, 1] <= port[:, 0], score[:, 1] > score[:, 0]).astype(np.int64)
+
+
+def is_given(port: Integers, protocol: Integers, settings: ReadSettings) -> Mask:
+    """Which ports `--server-port` names."""
+    given = np.zeros(port.shape, bool)
+    for transport, first, last in settings.server_ports():
+        protocols = [number for number, name in TRANSPORTS.items() if transport in (None, name)]
+        given |= (first <= port) & (port <= last) & np.isin(protocol, protocols)
+    return given
 
 
 def _circumstantial(traffic: Traffic, accepted: Mask, unsure: Mask) -> Column:
@@ -63,7 +65,7 @@ def _circumstantial(traffic: Traffic, accepted: Mask, unsure: Mask) -> Column:
     return (
         HANDSHAKE_ELSEWHERE * listens[endpoint]
         + np.clip(2 * np.log2(peers[endpoint] / peers[endpoint[:, ::-1]]), 0, MANY_PEERS)
-        + COMMON_PORT * ((port < 512) | np.isin(port, COMMON_PORTS))
+        + COMMON_PORT * is_common(port)
         + ANSWERS * answers
         + ONLY_RECEIVES * (~payload & payload[:, ::-1])
         + BELOW_EPHEMERAL * (port < FIRST_EPHEMERAL)
@@ -83,12 +85,15 @@ def _weigh_turns(bursts: Column, offsets: Column, answers: Column) -> None:
         turns, speaker, spoke = 0, -1, 0
         for at in range(offsets[row], offsets[row + 1]):
             side = bursts[at]["kind"] & SIDE
+            if bursts[at]["content"] >= ACCEPT:
+                continue
             if speaker >= 0:
                 turns += side != speaker
                 answers[row, 1 - side] += min(max(bursts[at]["time"] - spoke, 0), LONGEST_SILENCE)
             speaker, spoke = side, bursts[at]["time"] + bursts[at]["duration"]
         silence = answers[row, 0] + answers[row, 1]
-        if turns < 2:  # One exchange has nothing to compare with. Whoever spoke last is taken to have answered.
+        if speaker >= 0 and turns < 2:
+            # One exchange has nothing to compare with. Whoever spoke last is taken to have answered.
             answers[row, 0], answers[row, 1], silence = 1 - speaker, speaker, 1
         for side in range(2):
             answers[row, side] *= turns / (turns + DOUBT) / max(silence, 1)

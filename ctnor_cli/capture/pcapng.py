@@ -53,6 +53,7 @@ def _whole_block(window: Window, order: str) -> tuple[int, int]:
             window.at += size
             raise window.zeros()
         raise window.damaged("the sizes at the two ends of a block differ")
+    window.source.count_records(10 + size // 8 * (kind in (INTERFACE, NAMES)))  # These are read in Python.
     return kind, size
 
 

@@ -10,6 +10,7 @@ from ctnor_cli.capture.frames import MAX_ROWS, TIME, Bytes, CutOff, Table, Windo
 from ctnor_cli.capture.headers import decode
 from ctnor_cli.capture.links import LINK_TYPES, first_layers, link_type
 from ctnor_cli.capture.magic import HEAD_SIZE, PCAPNG_MAGIC, is_capture, other_format
+from ctnor_cli.capture.mislabelled import Relabelling
 from ctnor_cli.capture.names import MAX_NAMES, Names
 from ctnor_cli.capture.packets import Packets, Tally
 from ctnor_cli.capture.pcap import read_pcap
@@ -40,9 +41,11 @@ def read_packets(source: Source, tally: Tally, *, tunnels: bool = True) -> Itera
     seen, skipped = np.zeros(L.LAYERS, np.int64), np.zeros(L.LAYERS, np.int64)
     # Rows whose length is a power of two would compete for the same lines of the processor's cache.
     narrow, answers = np.empty((10, MAX_ROWS + 16), np.uint32), np.empty((MAX_ROWS, 2), np.int64)
-    problem = None
+    relabelling = Relabelling()
     try:
         for table in _tables(window, names):
+            source.count_records(len(table))
+            relabelling.apply(window.data, table)
             _note_times(table, tally)
             layers = first_layers(window.data, table, links)
             wide = np.empty((5, len(table)), np.int64)
@@ -51,13 +54,12 @@ def read_packets(source: Source, tally: Tally, *, tunnels: bool = True) -> Itera
             if count:
                 yield _packets(wide[:, :count], narrow[:, :count], window.data)
     except CutOff as cut:
-        problem = f"the file {cut}"
-    warnings = _account(tally, links, seen, skipped)
-    if problem := source.problem or problem:
-        warnings.insert(0, f"{problem}; using the {_frames(links.total())} before that")
+        source.stop(f"the file {cut}", cut_off=True)
+    warnings = relabelling.warnings + _account(tally, links, seen, skipped)
     if names.overflowed:
         warnings.append(f"holds more than {MAX_NAMES:,} names; the later ones are not used")
     tally.names.update(names.chosen())
+    tally.warnings += source.warnings(f"using the {_frames(links.total())} before that")
     tally.warnings += [f"{source.name}: {warning}" for warning in warnings]
 
 
@@ -66,6 +68,7 @@ def _tables(window: Window, names: Names) -> Iterator[Table]:
     if not is_capture(head):
         raise CtnorError(f"{window.source.name}: {other_format(head) or 'is not a pcap or pcapng capture'}")
     while head := window.peek(12):
+        window.source.count_records(10)  # A header takes as long as many frames.
         if not is_capture(head):
             raise window.damaged("a section header is malformed")
         yield from read_pcapng(window, names) if head[:4] == PCAPNG_MAGIC else read_pcap(window)

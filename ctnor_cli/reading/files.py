@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 from ctnor_cli.calls.bursts import Packed
-from ctnor_cli.calls.flows import Folder
+from ctnor_cli.calls.folding import Folder
 from ctnor_cli.calls.translation.stage import Translation
 from ctnor_cli.capture.magic import HEAD_SIZE, other_format
 from ctnor_cli.capture.packets import Packets, Tally
@@ -62,7 +62,7 @@ def read_file(settings: ReadSettings, source: Source, *, summary: bool = False) 
         if foreign := other_format(head):
             raise CtnorError(f"{source.name}: {foreign}")
         return _read_table(settings, source, summary)
-    tally, activity, folder = Tally(), Activity(), Folder(settings.events == "packets")
+    tally, activity, folder = Tally(), Activity(), Folder(settings)
     translation = Translation()
     for packets in translation.undone(_watched(read_packets(source, tally, tunnels=not settings.no_tunnels), activity)):
         if not summary:

@@ -57,13 +57,13 @@ def _from_captures(files: list[CaptureFile], read: ReadSettings) -> Trace:
     traffic = merge([file.flows for file in files], [file.bursts for file in files])
     for file in files:
         file.bursts.clear()
-    trace = events_of(traffic, read)
-    del traffic
     spans = observed.union(file.spans for file in files)
+    trace = events_of(traffic, read, spans)
+    del traffic
     if any(file.stray for file in files):
         trace = trace.only(observed.within(spans, trace.time))
         np.copyto(trace.end, trace.time, where=trace.end > spans[-1, 1])
-    return arranged(replace(trace, views=(spans,), names=merge_names(files), quiet=max(file.quiet for file in files)))
+    return arranged(replace(trace, names=merge_names(files), quiet=max(file.quiet for file in files)))
 
 
 def _watched(whole: Trace, outlines: list[Outline], traces: list[Trace]) -> Trace:

@@ -3,11 +3,6 @@ import struct
 import numpy as np
 import pytest
 
-from ctnor_cli.calls.calls import events_of
-from ctnor_cli.calls.flows import Folder
-from ctnor_cli.calls.traffic import merge
-from ctnor_cli.capture.packets import UDP, Packets
-from ctnor_cli.trace.settings import ReadSettings
 from tests.support.captures import ethernet, ipv4
 from tests.support.events import at, calls, links
 
@@ -52,19 +47,10 @@ def test_a_lost_reply_does_not_shift_the_later_ones(wire, read):
     assert calls(read(wire)) == [(0, 0), (100, 105), (200, 205)]
 
 
-def test_tags_pair_replies_with_queries_and_show_retries():
-    time, asks, tag = np.array([(0, 1, 7), (1, 1, 8), (2, 1, 9), (5, 0, 7), (6, 0, 9), (1000, 1, 8), (1003, 0, 8)]).T
-    port, none = np.where(asks, 40000, 53).astype(np.uint16), np.zeros(len(time), np.uint64)
-    packets = Packets(
-        *(np.array(list(map(at, time))), none, none + 1, none, none + 1, port, 40053 - port),
-        *(np.full(len(time), UDP, np.uint8), none.astype(np.uint8), time.astype(np.uint32), tag.astype(np.uint32)),
-        *(np.full(len(time), 40, np.int32), none.astype(np.uint16)),
-        *(none.astype(np.int32), none.astype(np.int32), np.zeros(0, np.uint8)),
-    )
-    folder = Folder(every_packet=False)
-    folder.add(packets)
-    flows, bursts = folder.finish()
-    assert calls(events_of(merge([flows], [bursts]), ReadSettings())) == [(0, 5), (1, 1003), (2, 6)]
+def test_tags_pair_replies_with_queries_and_show_retries(wire, read):
+    for time, asks, tag in [(0, 1, 7), (1, 1, 8), (2, 1, 9), (5, 0, 7), (6, 0, 9), (1000, 1, 8), (1003, 0, 8)]:
+        wire.udp(time, *[CLIENT, "10.0.0.2:53"][:: 1 if asks else -1], content=struct.pack(">H", tag))
+    assert calls(read(wire)) == [(0, 5), (1, 1003), (2, 6)]
 
 
 @pytest.mark.parametrize("port", [443, 4433])

@@ -21,7 +21,7 @@ def test_scans_are_left_out_and_counted(read, caplog):
         probe.open(port) if port == 80 else probe.refuse(port)
         wire.udp(port, "10.9.9.8:40000", f"10.0.0.2:{1000 + port}")
     assert events(read(wire)) == expected
-    assert "a scan by 10.9.9.8, 10.9.9.9: 1000 calls to 1000 targets" in caplog.text
+    assert "a scan by 10.9.9.8, 10.9.9.9: 999 calls to 999 targets" in caplog.text  # The open port got no request.
 
 
 def test_a_scanning_host_keeps_its_real_calls(read):

@@ -19,9 +19,9 @@ def test_a_greeting_belongs_to_the_first_call(wire, read):
     assert calls(read(wire)) == [(0, 35), (100, 102)]
 
 
-def test_a_connection_opened_ahead_of_need_is_a_call_of_its_own(wire, read):
+def test_a_connection_opened_ahead_of_need_is_no_call(wire, read):
     wire.tcp().open(0).call(20_000)
-    assert calls(read(wire)) == [(0, 0), (20_000, 20_002)]
+    assert calls(read(wire)) == [(20_000, 20_002)]
 
 
 def test_a_request_on_the_syn(wire, read):

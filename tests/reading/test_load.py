@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from ctnor_cli.calls import flows
+from ctnor_cli.calls import folding
 from ctnor_cli.errors import CtnorError
 from ctnor_cli.reading.load import load
 from ctnor_cli.runtime.threads import Threads
@@ -115,10 +115,10 @@ def test_a_recording_repeated_with_the_same_numbers(sample, tmp_path):
 
 
 def test_blocks_do_not_show(sample, tmp_path, monkeypatch):
-    monkeypatch.setattr(flows, "BLOCK", 1)
+    monkeypatch.setattr(folding, "BLOCK", 1)
     frames = [(time + copy * 130 * SECOND, frame) for copy in range(3) for time, frame in sample.frames]
     in_blocks = saved(sample.read(tmp_path, frames))
-    monkeypatch.setattr(flows, "BLOCK", 10**9)
+    monkeypatch.setattr(folding, "BLOCK", 10**9)
     assert saved(sample.read(tmp_path, frames)) == in_blocks
 
 
