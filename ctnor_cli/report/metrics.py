@@ -6,22 +6,11 @@ from typing import Any
 
 from ctnor_cli.report.labels import Labels
 from ctnor_cli.report.report import KEY_COLUMNS, NAME_COLUMNS, Row
-from ctnor_cli.report.results.changes import ChangeReport
+from ctnor_cli.report.results.changes import CALL_CHANGES, ChangeReport
 from ctnor_cli.report.results.dependencies import DependencyReport
 from ctnor_cli.report.text import printable
 
-CHANGES = (
-    "added",
-    "dropped",
-    "increased",
-    "decreased",
-    "slower",
-    "faster",
-    "takes_longer",
-    "takes_less",
-    "failing",
-    "recovered",
-)
+CHANGES = ("added", "dropped", "increased", "decreased", "slower", "faster", *CALL_CHANGES)
 _HELP = {
     "dependencies": "Dependencies found.",
     "dependency_weight": "Outputs caused per input event.",

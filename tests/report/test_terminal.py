@@ -33,7 +33,7 @@ def test_hosts_in_order_and_strongest_first():
         "-> 10.0.0.2:tcp/5432 postgresql 1.00 100 4.2 ms 1e-06",
         "",
         "10.0.0.10 web per input calls starts after q-value",
-        "tcp/443 (https): 100 requests",
+        "tcp/443: 100 requests",
         "-> 10.0.0.3:tcp/6379 redis 2.00 200 4.2 ms 1e-06",
         "-> 10.0.0.2:tcp/5432 postgresql 0.50 50 4.2 ms 1e-06",
         "",
@@ -49,7 +49,7 @@ def test_many_clients_are_folded_and_what_is_hidden_is_counted():
     outputs = [line.split() for line in shown if line.startswith("->")]
     hidden = int(re.search(r"and (\d+) more outputs", "\n".join(shown))[1])
     assert len(outputs) + hidden == len({row["output_remote"] for row in report.rows})
-    assert any(line.startswith(f"{len(outputs)} dependencies on 1 host") for line in shown)
+    assert any(line.startswith(f"Shown: {len(outputs)} dependencies on 1 host") for line in shown)
     caused = sum(row["caused"] for row in report.rows if outputs[0][1] == f"{row['output_remote']}:tcp/80")
     assert float(outputs[0][3]) == pytest.approx(caused / 15000, rel=0.05)
 
@@ -90,7 +90,7 @@ def test_changes_show_before_and_after():
     assert lines(change_report(rows))[2:6] == [
         "-> 10.0.0.2:tcp/5432 postgresql increased 1.00 -> 3.00 1e-06",
         "calls per input; 95% intervals [0.90, 1.10] -> [2.70, 3.30]; at 2024-03-01T12:00:00Z",
-        "-> 10.0.0.3:tcp/6379 redis slower 4.0 ms -> 120 ms 1e-06",
+        "-> 10.0.0.3:tcp/6379 redis starts later 4.0 ms -> 120 ms 1e-06",
         "median delay",
     ]
 

@@ -52,6 +52,7 @@ def _dependencies(report: DependencyReport, pairs: Pairs) -> dict[str, Any]:
 
 
 def _changes(report: ChangeReport, pairs: Pairs) -> dict[str, Any]:
+    report = replace(report, notes=list(dict.fromkeys(report.warnings + report.notes)))
     return heading(report, "Changes", summary.change_summary(report)) | {
         "table": _listed(report.rows, pairs),
         "views": _views(report, "changed", pairs, report.suspects),

@@ -50,7 +50,7 @@ function route(link, links) {
     const side = from.x + from.width / 2, y = from.y;
     return { path: `M${side},${y - 7}c26,-12 26,26 7,14`, tip: [side, y + 7], way: -1, spots: [{ x: side + 24 + half, y: y + 4, half }] };
   }
-  const way = to.x > from.x ? 1 : -1, aside = way > 0 ? 0 : 8;
+  const way = to.x > from.x ? 1 : -1, aside = way > 0 ? 0 : 10;
   const side = (stop, sign) => ({ x: stop.x + (sign * way * stop.width) / 2, y: stop.y + (stop.height && aside) });
   const tip = side(to, -1), lanes = link.stops.slice(1, -1).flatMap((lane) => [side(lane, -1), side(lane, 1)]);
   const points = [side(from, 1), ...lanes, { x: tip.x - 7 * way, y: tip.y }];

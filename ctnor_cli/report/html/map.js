@@ -72,15 +72,16 @@ function updateMap() {
     map.drawn = drawMap(edges);
     zoomMap(1);
   }
+  const dims = reach && !report.changes; // Every change stays in sight.
   const mark = (shape, states) => Object.entries(states).forEach(([state, on]) => shape.classList.toggle(state, Boolean(on)));
   for (const { number, shape } of map.drawn.nodeShapes) {
     const needs = reach?.needs.nodes.has(number), needed = reach?.needed.nodes.has(number), match = matching.has(number);
     const onEdge = number === map.edge?.source || number === map.edge?.target, own = number === map.node;
-    mark(shape, { chosen: own || (!reach && onEdge), match, needs, needed, dim: reach && !(own || onEdge || needs || needed || match) });
+    mark(shape, { chosen: own || (!reach && onEdge), match, needs, needed, dim: dims && !(own || onEdge || needs || needed || match) });
   }
   for (const { edge, shape } of map.drawn.edgeShapes) {
     const needs = reach?.needs.edges.has(edge), needed = reach?.needed.edges.has(edge), chosen = edge === map.edge;
-    mark(shape, { chosen, needs, needed, dim: reach && !(chosen || needs || needed) });
+    mark(shape, { chosen, needs, needed, dim: dims && !(chosen || needs || needed) });
     if (chosen || needs || needed) shape.parentNode.append(shape); // to the front
   }
   placeLabels(map.drawn.edgeShapes.filter(({ shape }) => shape.matches(map.drawn.labelled ? ":not(.dim)" : ".needs, .needed, .chosen")));

@@ -5,9 +5,9 @@ from typing import Any
 
 from ctnor_cli.report import wording
 from ctnor_cli.report.graph.service_map import Link
-from ctnor_cli.report.html.evidence import rounded
 from ctnor_cli.report.labels import Labels
-from ctnor_cli.report.report import ANY, Row, pair_of
+from ctnor_cli.report.report import Row, pair_of
+from ctnor_cli.report.results.changes import about_calls
 from ctnor_cli.report.text import printable
 
 Columns = Sequence[tuple[str, str, str]]  # heading, how the page formats it, the row's key
@@ -63,7 +63,7 @@ class Pairs:
         else:
             keys += _DEPENDENCY_FACTS
         known = {key: values[key] for key in keys if values.get(key) is not None}
-        return {key: printable(value) if isinstance(value, str) else rounded(value) for key, value in known.items()}
+        return {key: printable(value) if isinstance(value, str) else value for key, value in known.items()}
 
 
 def _dependency(row: Row, labels: Labels) -> Row:
@@ -78,7 +78,7 @@ def _change(row: Row) -> Row:
     """The figure that moved, as a (format, value) for each period."""
     if row["change"] in ("failing", "recovered"):
         measure, form, key = "failed calls", "share", "failed_share_{}"
-    elif row["input_role"] == ANY:
+    elif about_calls(row):
         percentile = row.get("duration_percentile") or 50
         measure = "median duration" if percentile == 50 else f"duration, percentile {percentile:g}"
         form, key = "duration", "duration_{}_s"
@@ -87,7 +87,7 @@ def _change(row: Row) -> Row:
     else:
         measure, form, key = "calls per input", "ratio", "weight_{}"
     figures: Row = {period: [form, row.get(key.format(period))] for period in PERIODS}
-    if row["input_role"] != ANY:
+    if not about_calls(row):
         figures |= {f"interval_{period}": wording.interval_text(row, period) for period in PERIODS}
     return figures | {"measure": measure}
 
@@ -97,5 +97,5 @@ def table(columns: Columns, rows: list[Row]) -> dict[str, Any]:
     columns = [column for column in columns if any(row.get(column[2]) not in (None, "dependent") for row in rows)]
     return {
         "columns": [[heading, form] for heading, form, _ in columns],
-        "rows": [[[rounded(row.get(key)) for _, _, key in columns], row["pairs"]] for row in rows],
+        "rows": [[[row.get(key) for _, _, key in columns], row["pairs"]] for row in rows],
     }

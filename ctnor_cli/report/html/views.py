@@ -14,8 +14,10 @@ from ctnor_cli.report.wording import change_text
 def view(name: str, service_map: ServiceMap, pairs: Pairs, suspects: Sequence[Suspect] = ()) -> dict[str, Any]:
     linked = {id for edge in service_map.edges for id in (edge.source, edge.target)} | service_map.own_replies.keys()
     nodes = {id: node for id, node in service_map.nodes.items() if id in linked}
-    blamed = {suspect["host"] for suspect in suspects}
-    for host in sorted(blamed - {place.address for node in nodes.values() for place in node.members}):
+    blamed: dict[str, int] = {}
+    for rank, suspect in enumerate(suspects, 1):
+        blamed.setdefault(suspect["host"], rank)
+    for host in sorted(blamed.keys() - {place.address for node in nodes.values() for place in node.members}):
         host_name = pairs.labels.names.get(host)
         nodes[host] = Node((Place(HOST, host, ""),), host_name, host_name, 0, True, True)
     index = {id: number for number, id in enumerate(nodes)}
@@ -37,9 +39,9 @@ def _kinds(links: list[Link]) -> list[str]:
     return list(dict.fromkeys(link.row["change"] for link in sorted(links, key=lambda link: link.row["q_value"])))
 
 
-def _box(node: Node, own_replies: list[Link], pairs: Pairs, blamed: set[str]) -> dict[str, Any]:
+def _box(node: Node, own_replies: list[Link], pairs: Pairs, blamed: dict[str, int]) -> dict[str, Any]:
     addresses = sorted({place.address for place in node.members})
-    suspect = not blamed.isdisjoint(addresses)
+    rank = min((blamed[address] for address in addresses if address in blamed), default=0)
     return {
         "lines": [clipped(line, 120) for line in node.lines],
         "kind": node.place.kind,
@@ -48,7 +50,7 @@ def _box(node: Node, own_replies: list[Link], pairs: Pairs, blamed: set[str]) ->
         "members": [printable(place.id) for place in node.members],
         "addresses": list(map(printable, addresses)),
         "hosts": printable(" ".join(sorted({pairs.labels.names.get(address, "") for address in addresses}))),
-        "suspect": suspect,
-        "mark": ", ".join(["suspect"] * suspect + [change_text(kind) for kind in _kinds(own_replies)]),
+        "suspect": bool(rank),
+        "mark": ", ".join([f"suspect {rank}"] * bool(rank) + [change_text(kind) for kind in _kinds(own_replies)]),
         "pairs": [pairs.number(link) for link in own_replies],
     }

@@ -27,13 +27,16 @@ def dependency_blocks(report: DependencyReport) -> list[list[str]]:
         blocks.append(
             [Line(f"... and {len(clients):,} hosts that call only after replies or on their own; --host shows one")]
         )
-    closing = paragraph(dependency_summary(report, table.shown)) if report.rows or not report.notes else []
-    if table.added_up:
-        closing.append("Clients of one port are added up; --by service tests them as one.")
-    if len(table.shown) < len(report.rows) and not table.unfolded:
-        closing += paragraph("That counts the lines above; --format csv lists every row.")
     undecided = [row for row in report.undecided if not (hidden and row["input_role"] == REPLY)]
-    return [*aligned(blocks), _undecided(undecided, table.labels), closing]
+    return [*aligned(blocks), _undecided(undecided, table.labels), _closing(report, table)]
+
+
+def _closing(report: DependencyReport, table: HostLines) -> list[str]:
+    summary = dependency_summary(report, table.shown)
+    if table.unfolded or len(table.shown) == len(report.rows):
+        return paragraph(summary) if report.rows or not report.notes else []
+    clients = "The clients of a port are added up; --by service tests them as one. " * table.added_up
+    return paragraph(f"Shown: {summary} {clients}--format csv lists every row.")
 
 
 def _undecided(rows: list[Row], labels: Labels) -> list[str]:
