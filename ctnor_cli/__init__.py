@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     Duration = str | float | timedelta | None
 
 __version__ = "0.1.0"
-__all__ = ["CtnorError", "bound", "changepoint", "channels", "deps", "graph", "info", "simulate"]
+__all__ = ["CtnorError", "bound", "changepoint", "channels", "deps", "graph", "info", "simulate", "traces"]
 
 _Function = TypeVar("_Function", bound="Callable[..., Any]")
 
@@ -123,6 +123,23 @@ def graph(
     from ctnor_cli.workflows.shared import frames
 
     return frames.run(graph.graph, sources, options, start=start, impact=impact, replies=replies)
+
+
+def traces(
+    traces: Traces, *, slowest: int | None = None, window: Duration = None,
+    host: Texts = None, exclude: Texts = None, same_host: Texts = None, workloads: Files = None, by: str = "peer",
+    events: str = "calls", server_port: Ports = None, route: Texts = None,
+    no_tunnels: bool = False, date_order: str | None = None,
+    names: Source | None = None, jobs: int | None = None, scheduler: str | None = None, progress: bool = False,
+    **others: Any,
+) -> DataFrame:
+    """A row for each outgoing call, with the request that made it. `slowest` keeps only that many traces."""
+    options = _options(locals(), "traces", "slowest")
+    from ctnor_cli.workflows.shared import frames, settings
+    from ctnor_cli.workflows.traces import frame, run
+
+    with frames.sources(traces) as paths:
+        return frame.to_frame(run.traces(paths, settings.Settings.of(**options), slowest))
 
 
 def channels(

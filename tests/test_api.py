@@ -5,10 +5,21 @@ import pandas as pd
 import pytest
 
 import ctnor_cli
+from tests.support.site import minute
 
 
 def test_the_public_names():
-    assert ctnor_cli.__all__ == ["CtnorError", "bound", "changepoint", "channels", "deps", "graph", "info", "simulate"]
+    assert ctnor_cli.__all__ == [
+        "CtnorError",
+        "bound",
+        "changepoint",
+        "channels",
+        "deps",
+        "graph",
+        "info",
+        "simulate",
+        "traces",
+    ]
 
 
 @pytest.mark.parametrize("name", ["deps", "bound", "channels", "graph"])
@@ -100,3 +111,13 @@ def test_workloads_may_be_one_path(tmp_path):
     (tmp_path / "hosts").write_text("192.0.2.1 web\n198.51.100.0/24 users\n")
     found = ctnor_cli.deps(ctnor_cli.simulate(weights=[0.5, 0.5], duration="5m"), workloads=tmp_path / "hosts")
     assert found[["host", "input_remote"]].values.tolist() == [["web", "users"]]
+
+
+def test_traces_returns_the_calls_of_its_command(ctnor, tmp_path):
+    path = minute(tmp_path, 0)
+    frame, rows = (
+        ctnor_cli.traces(path, by="endpoint", slowest=5),
+        ctnor("traces", path, "--by=endpoint", "--slowest=5").rows,
+    )
+    assert list(frame.columns) == list(rows[0]) and frame["trace_id"].tolist() == [row["trace_id"] for row in rows]
+    assert frame["trace_id"].nunique() == 5

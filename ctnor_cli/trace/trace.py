@@ -23,6 +23,7 @@ from ctnor_cli.trace.arrays import (
     sort_within,
 )
 from ctnor_cli.trace.faults import Fault
+from ctnor_cli.trace.visibility import VISIBLE
 
 # Bits of `seen`: as what an event counts. An answered call in a capture is all three.
 OUTPUT, SERVED, REPLIED = 1, 2, 4  # the client's output; the server's input; at its `end`, the client's input
@@ -186,8 +187,8 @@ def readdressed(trace: Trace, addresses: Sequence[str], origins: Integers, ends:
 
 
 def _merged_visibility(entries: Iterable[tuple[tuple[str, str], str]]) -> dict[tuple[str, str], str]:
-    """Any reason why endpoints are hidden sorts before "visible", and so wins."""
-    return dict(sorted(entries, reverse=True))
+    """A reason why endpoints are hidden wins."""
+    return dict(sorted(entries, key=lambda entry: (entry[1] != VISIBLE, entry)))
 
 
 def renamed(trace: Trace, addresses: Sequence[str]) -> Trace:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ctnor_cli.trace.addresses import held_by
 from ctnor_cli.trace.arrays import Integers
+from ctnor_cli.trace.routes import with_common_routes
 from ctnor_cli.trace.settings import ChannelSettings
 from ctnor_cli.trace.times import FIRST_DATE, LATEST
 from ctnor_cli.trace.trace import Trace, readdressed
@@ -17,10 +18,17 @@ from ctnor_cli.trace.workloads.nodes import without_unwatched
 
 def periods_with_workloads(before: Trace, after: Trace, settings: ChannelSettings) -> tuple[Trace, Trace]:
     """Where files disagree and no start time decides, the first describes `before` and the last `after`."""
-    return with_workloads(before, settings, prefer=0), with_workloads(after, settings, prefer=-1)
+    before, after = with_common_routes([assigned(before, settings, prefer=0), assigned(after, settings, prefer=-1)])
+    return before, after
 
 
-def with_workloads(trace: Trace, settings: ChannelSettings, *, prefer: int | None = None) -> Trace:
+def with_workloads(trace: Trace, settings: ChannelSettings) -> Trace:
+    """`trace` with its workloads `assigned`, and the same routes on all the replicas of each."""
+    named = assigned(trace, settings)
+    return named if named.workloads == trace.workloads else with_common_routes([named])[0]
+
+
+def assigned(trace: Trace, settings: ChannelSettings, *, prefer: int | None = None) -> Trace:
     """`trace` with `workloads` filled in. The names that it already has stay, since they were true at its time.
 
     A pod's second address becomes its first, and an address that changed hands becomes one for each holder.
@@ -51,7 +59,7 @@ def with_workloads(trace: Trace, settings: ChannelSettings, *, prefer: int | Non
     holding = [holders(claimed[at], time) if at in claimed else [] for at, time in zip(address, since, strict=True)]
     _warn(settings.claims, trace, address, since, holding if prefer is None else [each[:1] for each in holding])
     chosen = [each[-1 if prefer is None else prefer] if each else None for each in holding]
-    return _assigned(trace, pieces, address, chosen, tenure.reshape(-1, 2))
+    return _with_holders(trace, pieces, address, chosen, tenure.reshape(-1, 2))
 
 
 def _cut(trace: Trace, cuts: Integers) -> Trace:
@@ -62,7 +70,7 @@ def _cut(trace: Trace, cuts: Integers) -> Trace:
     return replace(trace, links=trace.links[np.searchsorted(trace.offsets, offsets[:-1], "right") - 1], offsets=offsets)
 
 
-def _assigned(trace: Trace, pieces: Trace, address: list[int], chosen: list[Claim | None], ends: Integers) -> Trace:
+def _with_holders(trace: Trace, pieces: Trace, address: list[int], chosen: list[Claim | None], ends: Integers) -> Trace:
     """Each tenure has an `address` and its `chosen` claim, and each link of `pieces` has two tenures as `ends`."""
     texts = [trace.addresses[at] for at in address]
     firsts = [claim.alias_of or text if claim else text for text, claim in zip(texts, chosen, strict=True)]

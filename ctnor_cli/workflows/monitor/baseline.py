@@ -11,7 +11,7 @@ import numpy as np
 
 from ctnor_cli.report.report import Row
 from ctnor_cli.report.results.changes import CALL_CHANGES
-from ctnor_cli.trace.trace import Trace, join
+from ctnor_cli.trace.trace import Trace
 from ctnor_cli.workflows.monitor.pairs import Pair, pair_of, with_heirs
 from ctnor_cli.workflows.monitor.state import Incident, Reported
 
@@ -37,9 +37,6 @@ class Baseline:
     @property
     def until(self) -> int | None:
         return max((int(period.spans[-1, 1]) for period in self.periods.values()), default=None)
-
-    def since(self, start: int = 0) -> Trace:
-        return join([period for at, period in self.periods.items() if at >= start])
 
     def follow(self, rows: list[Row]) -> None:
         """Keep track of the reported pairs under the names that they have in `rows`."""

@@ -8,7 +8,8 @@ from typing import Any
 from ctnor_cli.errors import log
 from ctnor_cli.report.report import Row
 from ctnor_cli.report.results.changes import ChangeReport
-from ctnor_cli.trace.trace import Trace
+from ctnor_cli.trace.routes import with_common_routes
+from ctnor_cli.trace.trace import Trace, join
 from ctnor_cli.workflows.changepoint.run import compare
 from ctnor_cli.workflows.changepoint.suspects import with_suspects
 from ctnor_cli.workflows.monitor.baseline import Baseline
@@ -25,11 +26,14 @@ def output_of(entry: Mapping[str, Any]) -> tuple[str, str, str]:
 def news(baseline: Baseline, trace: Trace, settings: Settings, *, models: bool) -> ChangeReport:
     """The row of every pair, `changed` only where that is news."""
     every_row = replace(settings, discovery=replace(settings.discovery, all=True))
-    first, before = min(baseline.periods), baseline.since()
+    # Before any are joined, since a route that one period could not tell would then look like one that it kept apart.
+    *held, trace = with_common_routes([*baseline.periods.values(), trace])
+    periods = dict(zip(baseline.periods, held, strict=True))
+    first, before = min(periods), join(held)
     alike = before.rules == trace.rules
 
     def against(start: int, narrowed: Settings = every_row) -> ChangeReport:
-        earlier = before if start <= first else baseline.since(start)
+        earlier = before if start <= first else join([period for at, period in periods.items() if at >= start])
         return compare(earlier if alike else with_outcomes(earlier), trace, narrowed, models=models)
 
     whole = against(first)
@@ -55,7 +59,7 @@ def news(baseline: Baseline, trace: Trace, settings: Settings, *, models: bool) 
 
     # What cannot be compared is said when it arises, and not for as long as the baseline remembers it.
     warnings = whole.warnings if alike and not baseline.incidents else []
-    if warnings and len(baseline.periods) > 1 and not against(max(baseline.periods)).warnings:
+    if warnings and len(periods) > 1 and not against(max(periods)).warnings:
         warnings = []
     origin = {output_of(row): starts.get(pair_of(row), first) for row in rows if row["changed"]}
     fitted = [

@@ -6,7 +6,7 @@ import numpy as np
 
 from ctnor_cli.trace.settings import ChannelSettings
 from ctnor_cli.trace.trace import Trace
-from ctnor_cli.trace.workloads.assign import with_workloads
+from ctnor_cli.trace.workloads.assign import assigned
 from ctnor_cli.trace.workloads.claims import Claim, Claims
 
 
@@ -21,4 +21,4 @@ def with_lasting_workloads(trace: Trace, previous: Trace | None, settings: Chann
             if address in previous.workloads
         }
         settings = replace(settings, claims=replace(claims, listed=claims.listed | listed))
-    return with_workloads(trace, settings, prefer=-1)
+    return assigned(trace, settings, prefer=-1)

@@ -11,7 +11,7 @@ from ctnor_cli.report.report import Report
 from ctnor_cli.report.results.changes import CHANGE_COLUMNS, ChangeReport, MonitorReport, Periods
 from ctnor_cli.trace.channels import hosts, why_nothing
 from ctnor_cli.trace.times import iso_text
-from ctnor_cli.trace.trace import RULES, Trace
+from ctnor_cli.trace.trace import RULES, Trace, join
 from ctnor_cli.workflows.monitor import folder as files
 from ctnor_cli.workflows.monitor.baseline import Baseline
 from ctnor_cli.workflows.monitor.captures import Capture, read_unseen
@@ -71,7 +71,7 @@ def monitor(
                     (log.warning if reports[-1].rows else log.debug)("%s", warning)
                 for warning in found.warnings:
                     log.warning("%s: %s", paths[0], warning)
-        whole = running.since()
+        whole = join(list(running.periods.values()))
         if captures and not hosts(whole, settings.channels):
             log.warning("there is nothing to monitor yet. %s", why_nothing(whole, settings.channels))
         report = named(_joined(reports, whole, names, learning, settings, baseline), whole.names, settings.names)

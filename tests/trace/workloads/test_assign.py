@@ -139,3 +139,17 @@ def test_a_replica_on_a_node_that_was_not_captured_does_not_dilute_the_others(tm
     assert served(*on_one_node) == {"shop/web": 1, "shop/db": 1, here: 1}
     assert called(trace_of(*on_one_node), pods)["shop/front", "shop/web"] == [10, 20]
     assert served(*on_one_node, (21, B, DB)) == {"shop/web": 2, "shop/db": 2, here: 1}
+
+
+def test_replicas_and_periods_have_one_label_for_a_route(shop):
+    def labelled(*calls):
+        endpoint = np.arange(1, len(calls) + 1, dtype=np.uint16)
+        return replace(
+            trace_of(*((5, USER, server) for server, _ in calls)),
+            endpoints=("", *(c[1] for c in calls)),
+            endpoint=endpoint,
+        )
+
+    settings, general, single = ChannelSettings(workloads=(shop,)), (A, "GET /users/*"), (B, "GET /users/ann")
+    assert selected(labelled(general, single), settings).endpoints == ("", "GET /users/*")
+    assert periods_with_workloads(labelled(general), labelled(single), settings)[1].endpoints == ("", "GET /users/*")
