@@ -231,7 +231,7 @@ def test_known_endpoints_continue_at_a_port_whose_report_has_none(graph):
     front = by_endpoint([row], {WEB: {"GET /": 100}}, [(row, {"/Add": 0.25, "/Get": 0.75})])
     back = deps_report([dependency(CART, DB, 3)])
     assert edges(run := graph([front, back], "--from", "GET /"), "total_calls") == {(WEB, CART): 2, (CART, DB): 6}
-    assert not run.stderr
+    assert f"paths through {CART} use the average" in run.stderr and "Estimated" not in run.stderr
     assert edges(graph([front, CART_BY_ENDPOINT], "--from", "GET /"), "total_calls")[CART, DB] == 2 * 0.25 * 4
 
 

@@ -7,7 +7,7 @@ from ctnor_cli.report.graph.service_map import SERVICE, Edge, Node, ServiceMap
 from ctnor_cli.report.labels import Labels
 from ctnor_cli.report.report import Row
 from ctnor_cli.report.results.graph import GRAPH_COLUMNS, GraphNode, GraphReport
-from ctnor_cli.report.text import counted, six_digits
+from ctnor_cli.report.text import counted, listed, six_digits
 
 
 def graph_report(
@@ -37,9 +37,9 @@ def graph_report(
             notes.append(f"{wanted} needs no other service." if impact is None else f"No service needs {wanted}.")
     rows = [_edge_row(edge, service_map, calls.get(getattr(edge, far))) for edge in edges]
     shown = {id for edge in edges for id in (edge.source, edge.target)} | {node.id for node in starts}
-    listed = [_graph_node(node, calls.get(id)) for id, node in service_map.nodes.items() if id in shown]
-    notes += _estimates(service_map, edges)
-    return GraphReport("graph", GRAPH_COLUMNS, rows, notes=notes, nodes=listed, starts=[node.id for node in starts])
+    described = [_graph_node(node, calls.get(id)) for id, node in service_map.nodes.items() if id in shown]
+    notes += _estimates(service_map, edges) + (_averages(service_map, edges) if starts else [])
+    return GraphReport("graph", GRAPH_COLUMNS, rows, notes=notes, nodes=described, starts=[node.id for node in starts])
 
 
 def _estimates(service_map: ServiceMap, edges: Sequence[Edge]) -> list[str]:
@@ -52,6 +52,15 @@ def _estimates(service_map: ServiceMap, edges: Sequence[Edge]) -> list[str]:
         f"Estimated: {counted(len(estimated), 'edge')}, such as to {example}. The caller's report does not show which "
         "endpoints it called, so its calls are shared out as all requests to that service were."
     ]
+
+
+def _averages(service_map: ServiceMap, edges: Sequence[Edge]) -> list[str]:
+    """A port between endpoints passes on the calls of all its requests, whichever of them this path makes."""
+    between = {edge.target for edge in edges} & {edge.source for edge in edges}
+    ports = sorted(id for id in between if not service_map.nodes[id].place.endpoint)
+    if not ports or not any(service_map.nodes[edge.source].place.endpoint for edge in edges):
+        return []
+    return [f"Approximate: paths through {listed(ports, 3)} use the average request there, as its endpoint is unknown."]
 
 
 def _short(value: float | None) -> float | None:

@@ -1,7 +1,7 @@
 """The table of `ctnor channels`."""
 
+from ctnor_cli.report.labels import Labels
 from ctnor_cli.report.report import Report, Row
-from ctnor_cli.report.services import WELL_KNOWN
 from ctnor_cli.report.terminal.layout import Line, aligned, grouped, without_empty_columns
 from ctnor_cli.report.text import duration_text, ratio_text, share_text
 from ctnor_cli.report.wording import with_name
@@ -39,7 +39,9 @@ def _is_crowd(rows: list[Row]) -> bool:
 
 
 def _service(rows: list[Row]) -> list[Line]:
-    service = with_name(rows[0]["service"], WELL_KNOWN.get(rows[0]["service"]))
+    service = rows[0]["service"]
+    if _is_crowd(rows) or not any(row["remote_name"] or row["endpoint"] for row in rows):
+        service = with_name(service, Labels({}).called(rows[0]["remote"], service))
     if _is_crowd(rows):
         sums = {key: sum(row[key] or 0 for row in rows) for key in ("events", "rate_per_s", "failures", "connections")}
         return [Line(f"    {service}  {len(rows):,} remotes", None, _cells(sums | {"duration_median_s": None}))]
