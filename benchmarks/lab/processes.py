@@ -37,6 +37,9 @@ class Process:
                 env=os.environ | {"PYTHONPATH": str(ROOT)},
                 start_new_session=True,
             )
+        # Where Linux schedules by session, `nice` counts only within one; see "autogroup" in sched(7).
+        with suppress(OSError):
+            Path(f"/proc/{self._child.pid}/autogroup").write_text(str(os.nice(0)))
 
     @property
     def status(self) -> int | None:
