@@ -1,4 +1,4 @@
-"""`python -m benchmarks.lab proxy|shop OUT --seed N`."""
+"""`python -m benchmarks.lab proxy|shop|wiki OUT --seed N`."""
 
 import signal
 import sys
@@ -49,6 +49,34 @@ def shop(out: Path, seed: int, seconds: float, rate: float, level: int) -> None:
         modules=["aiohttp", "aiomcache", "asyncpg", "redis"],
     )
     from benchmarks.lab.shop.record import record
+
+    click.echo(record(out, seed, seconds, rate, level), err=True)
+
+
+@main.command()
+@out_argument
+@seed_option
+@click.option("--seconds", type=POSITIVE, default=100.0, help="Length of each of the three periods.")
+@click.option("--rate", type=POSITIVE, default=0.5, help="Visits a second; the busier period has twice as many.")
+@level_option
+def wiki(out: Path, seed: int, seconds: float, rate: float, level: int) -> None:
+    """MediaWiki behind HAProxy and Varnish: before, at twice the load, and in an incident."""
+    require(
+        tools=[
+            "gcc",
+            "haproxy",
+            "mariadbd",
+            "memcached",
+            "nginx",
+            "openssl",
+            "php",
+            "php-fpm",
+            "redis-server",
+            "varnishd",
+        ],
+        modules=["h2", "httpx"],
+    )
+    from benchmarks.lab.wiki.record import record
 
     click.echo(record(out, seed, seconds, rate, level), err=True)
 

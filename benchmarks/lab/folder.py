@@ -3,7 +3,7 @@
 import csv
 import json
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -28,9 +28,18 @@ def save_capture(out: Path, tap: Tap, level: int) -> None:
 
 
 def save_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    with open(path, "w", newline="") as file:
+    opener: Any = zstandard.open if path.suffix == ".zst" else open
+    with opener(path, "wt", newline="") as file:
         csv.writer(file, lineterminator="\n").writerows([header, *rows])
 
 
 def save_facts(out: Path, facts: dict[str, Any]) -> None:
     (out / "recording.json").write_text(json.dumps(facts, indent=1) + "\n")
+
+
+def summary(captures: Mapping[str, Mapping[str, float]]) -> str:
+    return "\n".join(
+        f"{period}: {facts['requests']} requests ({facts['failed_requests']} failed) "
+        f"in {facts['stop'] - facts['start']:.0f} s, {facts['packets']} packets ({facts['dropped_packets']} dropped)"
+        for period, facts in captures.items()
+    )

@@ -11,9 +11,15 @@ import click
 
 DEBIAN_PACKAGES = {
     "ethtool": "ethtool",
+    "gcc": "gcc libc6-dev",
+    "haproxy": "haproxy",
     "ip": "iproute2",
+    "mariadbd": "mariadb-server",
     "memcached": "memcached",
     "nginx": "nginx-light",
+    "openssl": "openssl",
+    "php": "php-cli",
+    "php-fpm": "php-fpm",
     "postgres": "postgresql",
     "redis-server": "redis-server",
     "setpriv": "util-linux",
@@ -21,6 +27,7 @@ DEBIAN_PACKAGES = {
     "ss": "iproute2",
     "sysctl": "procps",
     "tcpdump": "tcpdump",
+    "varnishd": "varnish",
 }
 ALWAYS = ("ip", "ss", "sysctl", "tcpdump")
 POSTGRES_VERSIONS = Path("/usr/lib/postgresql")
@@ -33,9 +40,11 @@ class LabError(click.ClickException):
 
 
 def find(tool: str) -> str | None:
-    """A tool's path. Debian keeps PostgreSQL's server programs off PATH, in a folder per version."""
+    """A tool's path. Debian keeps PostgreSQL's programs in a folder per version, and adds its version to php-fpm."""
     versions = sorted(map(str, POSTGRES_VERSIONS.glob("*/bin")), reverse=True)
-    return shutil.which(tool, path=os.pathsep.join([*os.get_exec_path(), *versions]))
+    folders = [*os.get_exec_path(), *versions]
+    numbered = (str(path) for folder in folders for path in Path(folder).glob(f"{tool}[0-9].[0-9]"))
+    return shutil.which(tool, path=os.pathsep.join(folders)) or max(numbered, default=None)
 
 
 def require(tools: Sequence[str], modules: Sequence[str]) -> None:

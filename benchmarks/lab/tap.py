@@ -11,7 +11,7 @@ import dpkt
 
 from benchmarks.lab.network import Lab
 
-SNAP_LENGTH = 96
+HEADERS_ONLY = 96  # Bytes.
 BUFFER_KIB = 65536
 SECONDS_TO_DRAIN = 2.5  # Some calls follow their reply, and the kernel hands packets to tcpdump up to a second late.
 
@@ -38,9 +38,9 @@ def _cpu_ticks() -> tuple[int, int]:
 
 
 @contextmanager
-def tapping(lab: Lab, host: str, interface: str, name: str) -> Iterator[Tap]:
+def tapping(lab: Lab, host: str, interface: str, name: str, snap_length: int = HEADERS_ONLY) -> Iterator[Tap]:
     path = lab.work / f"{name}.pcap"
-    options = "-n", "-Z", "root", "-B", BUFFER_KIB, "-s", SNAP_LENGTH
+    options = "-n", "-Z", "root", "-B", BUFFER_KIB, "-s", snap_length
     tcpdump = lab.start(host, "tcpdump", *options, "-i", interface, "-w", path)
     lab.wait_until(lambda: "listening on" in tcpdump.output, "tcpdump")
     tap, (idle_before, total_before) = Tap(path, time.time()), _cpu_ticks()

@@ -11,6 +11,7 @@ from benchmarks.lab.needs import find
 from benchmarks.lab.network import Lab
 from benchmarks.lab.serving import listen
 from benchmarks.lab.shop.addresses import BACKENDS, split
+from benchmarks.lab.stores import start_memcached, start_redis, udp_sink
 
 AS_POSTGRES = ("setpriv", "--reuid=postgres", "--regid=postgres", "--clear-groups")
 
@@ -23,11 +24,6 @@ async def http_backend(seed: int, address: str, port: int) -> None:
         return web.Response(body=b"x" * int(rng.lognormvariate(6.5, 1)))
 
     await listen(address, port, serve)
-    await asyncio.Future()
-
-
-async def udp_sink(address: str, port: int) -> None:
-    await asyncio.get_running_loop().create_datagram_endpoint(asyncio.DatagramProtocol, local_addr=(address, port))
     await asyncio.Future()
 
 
@@ -47,9 +43,9 @@ def start_backends(lab: Lab, seed: int) -> None:
         address, port = split(target)
         lab.add_host(host, address)
         if kind == "redis":
-            lab.start(host, "redis-server", "--bind", address, "--protected-mode", "no", "--save", "")
+            start_redis(lab, host, address)
         elif kind == "memcached":
-            lab.start(host, "memcached", "-u", "nobody", "-l", address)
+            start_memcached(lab, host, address)
         elif kind == "postgres":
             _start_postgres(lab, host, address)
         elif kind == "udp":

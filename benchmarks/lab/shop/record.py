@@ -71,8 +71,4 @@ def record(out: Path, seed: int, seconds: float, rate: float, level: int) -> str
         requests = sum(count for (cause, _), count in calls[period].items() if cause.startswith(f"{EDGE}:"))
         captures[period] = tap.facts() | {"requests": requests, "failed_requests": failed[period]}
     folder.save_facts(out, {"scenario": "shop", "seed": seed, "seconds": seconds, "rate": rate, "captures": captures})
-    return "\n".join(
-        f"{period}: {facts['requests']} requests ({facts['failed_requests']} failed) "
-        f"in {facts['stop'] - facts['start']:.0f} s, {facts['packets']} packets ({facts['dropped_packets']} dropped)"
-        for period, facts in captures.items()
-    )
+    return folder.summary(captures)

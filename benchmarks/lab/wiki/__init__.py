@@ -1,0 +1,1 @@
+"""MediaWiki behind HAProxy and Varnish, on MariaDB, memcached, Redis and StatsD. The servers' logs are the truth."""

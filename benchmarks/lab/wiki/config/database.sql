@@ -1,0 +1,3 @@
+CREATE DATABASE wiki;
+CREATE USER wiki IDENTIFIED BY '@password@';
+GRANT ALL ON wiki.* TO wiki;
