@@ -2,14 +2,13 @@
 
 import os
 import sys
-import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import partial
 from pathlib import Path
 
 from benchmarks.speed.bench import CTNOR, Bench
-from benchmarks.speed.inputs import GROWTH, SAMPLE
+from benchmarks.speed.inputs import GROWTH, PROXY, WIKI, Inputs
 from benchmarks.speed.measure import Timing
 from benchmarks.speed.shapes import SHAPES
 
@@ -32,15 +31,6 @@ def _help(bench: Bench) -> float:
     return bench.time("ctnor --help", [*CTNOR, "--help"]).seconds
 
 
-def _sample(bench: Bench) -> float:
-    return bench.ctnor("deps", SAMPLE).seconds
-
-
-def _compiling(bench: Bench) -> float:
-    with tempfile.TemporaryDirectory() as empty:
-        return bench.cold_ctnor(empty).seconds - _sample(bench)
-
-
 def _hour(bench: Bench) -> Timing:
     return bench.ctnor("deps", bench.inputs.hour)
 
@@ -49,9 +39,38 @@ def _ten_hours(bench: Bench) -> Timing:
     return bench.ctnor("deps", bench.inputs.ten_hours)
 
 
-def _against_tshark(bench: Bench) -> float:
-    ours, command = _hour(bench), ["tshark", "-n", "-q", "-z", "conv,tcp", "-r", bench.inputs.hour]
-    return bench.time("tshark -n -q -z conv,tcp -r hour.pcap", command).seconds / ours.seconds
+def _against_tshark(bench: Bench, *arguments: str | Path) -> float:
+    """tshark reads each of the captures that ctnor is given."""
+    ours = bench.ctnor(*arguments)
+    return sum(bench.tshark(word).seconds for word in arguments if isinstance(word, Path)) / ours.seconds
+
+
+def _deps_against_tshark(case: str, title: str, capture: Callable[[Inputs], Path], must: float, aim: float) -> Figure:
+    def measure(bench: Bench) -> float:
+        return _against_tshark(bench, "deps", capture(bench.inputs))
+
+    return Figure(case, f"deps on {title}: times faster than tshark", "x", measure, must, aim, higher_is_better=True)
+
+
+def _changepoint(bench: Bench) -> float:
+    before, after = map(bench.inputs.application, ("before", "after"))
+    return _against_tshark(bench, "changepoint", "--before", before, "--after", after)
+
+
+def _against_services(case: str, *command: str) -> Figure:
+    def measure(bench: Bench) -> float:
+        capture = bench.inputs.application("before")
+        return bench.ctnor(*command, capture).seconds / bench.ctnor("deps", "--by", "service", capture).seconds
+
+    return Figure(case, f"{' '.join(command)} on the application: time against --by service", "x", measure, must=2)
+
+
+def _memory_of_many_hosts(bench: Bench) -> float:
+    return bench.ctnor("deps", bench.inputs.shape("hosts")).megabytes
+
+
+def _first_run(bench: Bench) -> float:
+    return bench.cold_ctnor("deps", WIKI["before"]).seconds
 
 
 def _against_bound(bench: Bench) -> float:
@@ -78,26 +97,29 @@ def _against_tcpdump(bench: Bench) -> float:
 def _growth(name: str) -> list[Figure]:
     """Start-up is in both timings, so a cost in proportion to the size gives a little less than the sizes' ratio."""
 
-    @cache
-    def captures(bench: Bench) -> list[Path]:
-        return list(bench.inputs.shape(name).values())
-
-    def ratio(bench: Bench, field: str) -> float:
-        small, large = (getattr(bench.ctnor("deps", path), field) for path in captures(bench))
-        return large / small
+    def ratio(field: str, bench: Bench) -> float:
+        small, large = (bench.ctnor("deps", bench.inputs.shape(name, small=small)) for small in (True, False))
+        return getattr(large, field) / getattr(small, field)
 
     title = f"{SHAPES[name].title}, {GROWTH}x the {SHAPES[name].unit}"
     return [
-        Figure(name, f"{title}: time", "x", lambda bench: ratio(bench, "seconds"), aim=GROWTH),
-        Figure(name, f"{title}: memory", "x", lambda bench: ratio(bench, "megabytes"), aim=GROWTH),
+        Figure(f"{name}-growth", f"{title}: time", "x", partial(ratio, "seconds"), aim=GROWTH),
+        Figure(f"{name}-growth", f"{title}: memory", "x", partial(ratio, "megabytes"), aim=GROWTH),
     ]
 
 
 FIGURES = [
     Figure("start", "--help", " s", _help, must=0.2),
-    Figure("start", "deps on the sample proxy, warm", " s", _sample, must=1.5),
-    Figure("compile", "Compiling, on the first run", " s", _compiling),
-    Figure("tshark", "deps on the hour: times faster than tshark", "x", _against_tshark, 5, 10, True),
+    Figure("start", "deps on the sample proxy, warm", " s", lambda bench: bench.ctnor("deps", PROXY).seconds, must=1.5),
+    Figure("compile", "deps on the sample wiki, on the first run", " s", _first_run, aim=5),
+    _deps_against_tshark("hour", "the hour", lambda inputs: inputs.hour, 8, 20),
+    _deps_against_tshark("application", "the application", lambda inputs: inputs.application("before"), 8, 15),
+    Figure("changepoint", "changepoint on the application: times faster than tshark", "x", _changepoint, 3, 8, True),
+    _against_services("endpoints", "deps", "--by", "endpoint"),
+    _against_services("traces", "traces"),
+    _deps_against_tshark("hosts", "many hosts", lambda inputs: inputs.shape("hosts"), 3, 10),
+    Figure("hosts", "deps on many hosts: peak memory", " MB", _memory_of_many_hosts, must=500),
+    _deps_against_tshark("busy", "10,000 requests a second", lambda inputs: inputs.shape("busy"), 3, 10),
     Figure("bound", "deps on the hour: time against bound's", "x", _against_bound, 2, 1.2),
     Figure("read", "info on ten hours: times faster than dpkt, per packet", "x", _against_dpkt, 50, None, True),
     Figure("read", "info on ten hours: time against tcpdump's", "x", _against_tcpdump, aim=1),

@@ -1,55 +1,44 @@
-"""Generated captures of awkward shapes. In each, every service calls a backend of its own for half of its requests."""
+"""Generated captures of awkward shapes."""
 
 import heapq
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from ipaddress import IPv4Address
 
 import numpy as np
 
+from benchmarks.speed.pools import Frames, pooled_frames
+from benchmarks.speed.tiers import FIRST_HOST, HTTP_PORT, START, Site
 from ctnor_cli.runtime.units import NANOSECONDS
-from ctnor_cli.workflows.simulate.exchanges import ACK, RST, STEP, SYN, Exchanges, Segment, frames
+from ctnor_cli.workflows.simulate.exchanges import ACK, RST, SYN, Exchanges, Segment, frames
 
-Frames = Iterator[tuple[int, bytes]]
-
-START = 1_700_000_000 * NANOSECONDS
-HOSTS, BACKENDS, CLIENTS, SCANNER = (int(IPv4Address(f"10.{network}.0.1")) for network in (1, 2, 8, 9))
-SERVICES, FIRST_PORT = 4, 8080
+SCANNER = int(IPv4Address("10.9.0.1"))
 REFUSED = (Segment(True, SYN, 0), Segment(False, RST | ACK, 1))
+FEW_CLIENTS = 20
 
 
-def _site(requests: int, seconds: float, *, hosts: int = 1, clients: int = 20) -> Frames:
-    rng = np.random.default_rng(0)
+def _busy(seconds: int) -> Frames:
+    return pooled_frames(Site([1, 2, 2]).calls(10_000 * seconds, seconds, FEW_CLIENTS))
 
-    def pause(mean_seconds: float, count: int) -> np.ndarray:
-        return 4 * STEP + rng.exponential(mean_seconds * NANOSECONDS, count).astype(np.int64)
 
-    start = START + rng.integers(0, int(seconds * NANOSECONDS), requests)
-    host, service = rng.integers(0, hosts, requests), rng.integers(0, SERVICES, requests)
-    calling = np.flatnonzero(rng.random(requests) < 0.5)
-    call_start = start[calling] + pause(0.002, len(calling))
-    call_end = call_start + pause(0.005, len(calling))
-    end = start.copy()
-    end[calling] = call_end
-    end += pause(0.002, requests)
-    return frames(
-        Exchanges(
-            start=np.concatenate([start, call_start]),
-            end=np.concatenate([end, call_end]),
-            client=np.concatenate([CLIENTS + np.arange(requests) % clients, HOSTS + host[calling]]),
-            server=np.concatenate([HOSTS + host, BACKENDS + service[calling]]),
-            port=np.concatenate([FIRST_PORT + service, np.full(len(calling), 80)]),
-        )
-    )
+def _clients(clients: int) -> Frames:
+    return pooled_frames(Site([1, 3]).calls(6 * clients, clients / 50, clients))
+
+
+def _hosts(hosts: int) -> Frames:
+    """Five minutes of four tiers, with two replicas of each service, and a request a second for each host."""
+    services = [max(1, hosts // 2 * ninths // 9) for ninths in (1, 3, 3, 2)]
+    return pooled_frames(Site(services, replicas=2).calls(300 * hosts, 300, FEW_CLIENTS))
 
 
 def _scan(ports: int) -> Frames:
     """A thousand probes a second at a host that goes on with its work."""
     port = 1 + np.random.default_rng(1).permutation(ports)
-    port = port[(port < FIRST_PORT) | (port >= FIRST_PORT + SERVICES)]
+    port = port[port != HTTP_PORT]
     start = START + np.arange(len(port)) * (NANOSECONDS // 1000)
-    probes = Exchanges(start, start, np.full(len(port), SCANNER), np.full(len(port), HOSTS), port)
-    return heapq.merge(frames(probes, REFUSED), _site(ports // 10, ports / 1000))
+    probes = Exchanges(start, start, np.full(len(port), SCANNER), np.full(len(port), FIRST_HOST), port)
+    work = Site([1, 3]).calls(ports // 10, ports / 1000, FEW_CLIENTS)
+    return heapq.merge(frames(probes, REFUSED), pooled_frames(work))
 
 
 @dataclass(frozen=True)
@@ -63,8 +52,8 @@ class Shape:
 
 
 SHAPES = {
-    "busy": Shape("10,000 requests a second on one host", "seconds", 40, lambda n: _site(10_000 * n, n)),
-    "clients": Shape("Many clients of one host", "clients", 50_000, lambda n: _site(6 * n, n / 50, clients=n)),
-    "hosts": Shape("Many hosts in one capture", "hosts", 500, lambda n: _site(600 * n, 600, hosts=n, clients=5)),
+    "busy": Shape("10,000 requests a second", "seconds", 20, _busy),
+    "clients": Shape("Many clients of one host", "clients", 50_000, _clients),
+    "hosts": Shape("Many hosts", "hosts", 180, _hosts),
     "scan": Shape("A port scan of a working host", "ports", 65_535, _scan),
 }
