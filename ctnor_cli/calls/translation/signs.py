@@ -3,48 +3,49 @@
 import numpy as np
 
 from ctnor_cli.calls.translation.halves import DNS_PORT
-from ctnor_cli.calls.translation.sockets import LEAST_RANDOM
-from ctnor_cli.capture.packets import SYN, TCP, Packets
-from ctnor_cli.trace.arrays import Column, Integers
+from ctnor_cli.calls.translation.sockets import LEAST_RANDOM, PARTS
+from ctnor_cli.calls.translation.twins import QUEUE_LAG
+from ctnor_cli.capture.packets import ACK, SYN, TCP, Packets
+from ctnor_cli.trace.arrays import Column, Integers, Mask
 
-SAMPLE = 2048  # packets of each batch, besides every SYN
+FIRST_SAMPLE, LATER_SAMPLE = 16_384, 1024  # packets of a file's first batch and of the others, besides every SYN
 
 
-def may_be_translated(packets: Packets, thorough: bool) -> bool:
-    """Whether two flows share a sequence number, a datagram or a DNS exchange. A `thorough` look takes no sample."""
-    size = len(packets.time) if thorough else SAMPLE
+def may_be_translated(packets: Packets, sample: int) -> bool:
+    """Whether two flows share a sequence number, a datagram or a DNS exchange."""
     is_tcp = packets.protocol == TCP
-    chosen = packets.flags & SYN != 0
-    chosen[:size] = True
-    segments, datagrams = np.flatnonzero(chosen & is_tcp), np.flatnonzero(~is_tcp)[:size]
-    return _shared_numbers(packets, segments) or _shared_datagrams(packets, datagrams)
+    segments, openings = np.flatnonzero(is_tcp[:sample]), np.flatnonzero(packets.flags & SYN != 0)
+    first_bytes = np.where(
+        packets.flags[openings] & ACK, packets.acknowledgment[openings], packets.sequence[openings] + np.uint32(1)
+    )
+    numbers = np.concatenate([packets.sequence[segments], packets.acknowledgment[segments], first_bytes])
+    rows, others = _alike(numbers, np.concatenate([segments, segments, openings]), numbers >= LEAST_RANDOM)
+    return _in_two_flows(packets, rows, others) or _shared_datagrams(packets, np.flatnonzero(~is_tcp)[:sample])
 
 
-def _shared_numbers(packets: Packets, rows: Integers) -> bool:
-    sequence = packets.sequence[rows] + (packets.flags[rows] & SYN != 0)
-    numbers = np.concatenate([sequence, packets.acknowledgment[rows]])
-    random = numbers >= LEAST_RANDOM
-    return _in_two_flows(numbers[random], np.tile(_flows(packets, rows), 2)[random])
+def _shared_datagrams(packets: Packets, datagrams: Integers) -> bool:
+    rows, others = _alike(packets.sequence[datagrams] + packets.identification[datagrams], datagrams)
+    close = np.abs(packets.time[rows] - packets.time[others]) <= QUEUE_LAG
+    if _in_two_flows(packets, rows[close], others[close]):
+        return True
+    answers = packets.source_port[datagrams] == DNS_PORT
+    client_port = np.where(answers, packets.destination_port[datagrams], packets.source_port[datagrams])
+    rows, others = _alike(client_port.astype(np.uint32) << 16 | packets.acknowledgment[datagrams], datagrams)
+    answered = packets.source_port[others] == DNS_PORT
+    return _in_two_flows(packets, rows[answered], others[answered])
 
 
-def _shared_datagrams(packets: Packets, rows: Integers) -> bool:
-    flows, answers = _flows(packets, rows), packets.source_port[rows] == DNS_PORT
-    client_port = np.where(answers, packets.destination_port[rows], packets.source_port[rows])
-    exchange = client_port.astype(np.uint32) << 16 | packets.acknowledgment[rows]
-    answered = np.isin(exchange, exchange[answers])
-    content = packets.sequence[rows] + packets.identification[rows]
-    return _in_two_flows(content, flows) or _in_two_flows(exchange[answered], flows[answered])
+def _alike(numbers: Column, rows: Integers, usable: Mask | bool = True) -> tuple[Integers, Integers]:
+    """Pairs of a row and the last one with its number. It loses a few to collisions, but needs no sort."""
+    bits, each = len(numbers).bit_length() + 2, np.arange(len(numbers), dtype=np.int32)
+    slots, table = (numbers * np.uint32(0x9E3779B1) >> np.uint32(32 - bits)).astype(np.intp), np.empty(1 << bits, "i4")
+    table[slots] = each
+    last = table[slots]
+    paired = np.flatnonzero((numbers.take(last) == numbers) & (last != each) & usable)
+    return rows[paired], rows[last[paired]]
 
 
-def _flows(packets: Packets, rows: Integers) -> Column:
-    """32 bits that are the same for both directions of a flow."""
-    addresses = packets.source_low[rows] + packets.destination_low[rows]
-    addresses += packets.source_high[rows] + packets.destination_high[rows]
-    ports = packets.source_port[rows].astype(np.uint32) + packets.destination_port[rows]
-    return (addresses * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32)).astype(np.uint32) + ports
-
-
-def _in_two_flows(numbers: Column, flows: Column) -> bool:
-    both = np.sort(numbers.astype(np.uint64) << np.uint64(32) | flows)
-    differences = both[1:] ^ both[:-1]
-    return bool(((differences > 0) & (differences < 1 << 32)).any())
+def _in_two_flows(packets: Packets, rows: Integers, others: Integers) -> bool:
+    """Sums of the two ends are the same for both directions of a flow."""
+    ends = [(packets.columns[f"source_{part}"], packets.columns[f"destination_{part}"]) for part in PARTS]
+    return any((one[rows] + other[rows] != one[others] + other[others]).any() for one, other in ends)

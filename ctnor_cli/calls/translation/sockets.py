@@ -12,6 +12,7 @@ from ctnor_cli.trace.arrays import Column, Integers, Mask
 # A stack draws its sequence numbers at random (RFC 6528). Generators start low, and alike on every connection.
 LEAST_RANDOM = 1 << 24
 LARGEST_WINDOW = 1 << 26
+PARTS = ("port", "low", "high")  # of the columns `source_*` and `destination_*`
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ class Sockets:
             return np.split(ends, 2)
 
         columns: dict[str, Column] = {}
-        for part in ("high", "low", "port"):
+        for part in PARTS:
             names = f"source_{part}", f"destination_{part}"
             columns.update(zip(names, moved(*(getattr(self.packets, name) for name in names)), strict=True))
         return Sockets(replace(self.packets, **columns), *moved(self.source, self.destination))

@@ -6,7 +6,7 @@ import numpy as np
 
 from ctnor_cli.calls.translation.halves import join_halves
 from ctnor_cli.calls.translation.sidecars import inner_legs
-from ctnor_cli.calls.translation.signs import may_be_translated
+from ctnor_cli.calls.translation.signs import FIRST_SAMPLE, LATER_SAMPLE, may_be_translated
 from ctnor_cli.calls.translation.sockets import Sockets
 from ctnor_cli.calls.translation.twins import FORWARDING_LAG, join_twins
 from ctnor_cli.capture.packets import Packets
@@ -27,7 +27,7 @@ class Translation:
         for number, batch in enumerate(batches):
             if held is not None:
                 batch = Packets.joined([held, batch])
-            elif not may_be_translated(batch, thorough=number == 0):
+            elif not may_be_translated(batch, LATER_SAMPLE if number else FIRST_SAMPLE):
                 yield batch
                 continue
             count = len(batch.time)
