@@ -1,10 +1,12 @@
 """What one file is reduced to, on its own and while it streams by."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from ctnor_cli.calls.bursts import Packed
+from ctnor_cli.calls.faults.clock import SteadyClock
+from ctnor_cli.calls.faults.skew import Skew
 from ctnor_cli.calls.folding import Folder
 from ctnor_cli.calls.translation.stage import Translation
 from ctnor_cli.capture.magic import HEAD_SIZE, other_format
@@ -14,6 +16,7 @@ from ctnor_cli.capture.source import Source
 from ctnor_cli.errors import CtnorError
 from ctnor_cli.trace.activity import Activity
 from ctnor_cli.trace.arrays import Column, Integers
+from ctnor_cli.trace.faults import Fault
 from ctnor_cli.trace.saved import is_saved, read_saved
 from ctnor_cli.trace.settings import ReadSettings
 from ctnor_cli.trace.trace import Trace
@@ -22,16 +25,30 @@ if TYPE_CHECKING:
     from ctnor_cli.tables.table import EventTable
 
 
+@dataclass(frozen=True)
+class Correction:
+    """What a second reading does to a capture's times."""
+
+    offset: int = 0
+    skew: Skew | None = None
+
+
+AS_STORED = Correction()
+
+
 @dataclass
 class CaptureFile:
     name: str
     tally: Tally
+    clock: SteadyClock
+    correction: Correction
     translated: int  # packets that repeat others under translated addresses
     spans: Integers
     quiet: int  # the longest silence within the spans
     stray: int  # packets whose time lies in no span
     flows: Column
     bursts: list[Packed]
+    faults: list[Fault] = field(default_factory=list)
 
     @property
     def names(self) -> dict[str, str]:
@@ -40,7 +57,7 @@ class CaptureFile:
     @property
     def warnings(self) -> list[str]:
         stray = f"{self.name}: left out {self.stray:,} packet{'s' * (self.stray != 1)} with a time far from all others"
-        return self.tally.warnings + [stray] * (self.stray > 0)
+        return self.tally.warnings + [stray] * (self.stray > 0) + [f"{self.name}: {it}" for it in self.clock.warnings]
 
 
 @dataclass
@@ -58,16 +75,25 @@ def read_file(settings: ReadSettings, source: Source, *, summary: bool = False) 
     head = source.peek(HEAD_SIZE)
     if is_saved(head):
         return EventFile(source.name, read_saved(source))
-    if not is_capture(head):
-        if foreign := other_format(head):
-            raise CtnorError(f"{source.name}: {foreign}")
-        return _read_table(settings, source, summary)
+    if is_capture(head):
+        return read_capture(settings, source, summary=summary)
+    if foreign := other_format(head):
+        raise CtnorError(f"{source.name}: {foreign}")
+    return _read_table(settings, source, summary)
+
+
+def read_capture(
+    settings: ReadSettings, source: Source, *, summary: bool = False, correction: Correction = AS_STORED
+) -> CaptureFile:
     tally, activity, folder = Tally(), Activity(), Folder(settings)
-    translation = Translation()
-    for packets in translation.undone(_watched(read_packets(source, tally, tunnels=not settings.no_tunnels), activity)):
+    clock, translation = SteadyClock(correction.offset), Translation()
+    batches = clock.steadied(read_packets(source, tally, tunnels=not settings.no_tunnels))
+    for packets in translation.undone(_watched(batches, activity)):
         if not summary:
-            folder.add(packets)
-    return CaptureFile(source.name, tally, translation.copies, *activity.observed(), *folder.finish())
+            folder.add(correction.skew.undone(packets) if correction.skew else packets)
+    return CaptureFile(
+        source.name, tally, clock, correction, translation.copies, *activity.observed(), *folder.finish()
+    )
 
 
 def _watched(batches: Iterable[Packets], activity: Activity) -> Iterator[Packets]:
@@ -77,14 +103,15 @@ def _watched(batches: Iterable[Packets], activity: Activity) -> Iterator[Packets
 
 
 def _read_table(settings: ReadSettings, source: Source, summary: bool) -> EventFile:
-    # These load pandas, which a capture does not need.
+    # A run on captures starts sooner without these.
     from ctnor_cli.tables.reader import read_table
     from ctnor_cli.tables.rows import trace_of
 
-    table = read_table(source, settings.date_order)
-    reason = max(table.skipped, key=table.skipped.__getitem__, default="")
-    if not len(table.time) and reason.startswith("no ") and not summary:
-        raise CtnorError(f"{source.name}: every row was skipped: {reason}; check the header and the separator")
-    trace, warnings = trace_of(table)
+    table = read_table(source, settings)
+    if table.skipped and not len(table.time) and not summary and (reason := table.skipped.most_common()[0][0]).misread:
+        raise CtnorError(f"{source.name}: every row was skipped: {reason.text}; check the header and the separator")
+    trace, warnings = trace_of(table, settings)
+    if settings.events == "packets":
+        warnings.append("--events packets has no effect on an event table, whose rows are the events")
     warnings = table.warnings + [f"{source.name}: {warning}" for warning in warnings]
-    return EventFile(source.name, replace(trace, events=settings.events), warnings, table if summary else None)
+    return EventFile(source.name, trace, warnings, table if summary else None)

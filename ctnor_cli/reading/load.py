@@ -7,16 +7,17 @@ from functools import partial
 import numpy as np
 
 from ctnor_cli.calls.calls import events_of
-from ctnor_cli.calls.traffic import merge
 from ctnor_cli.errors import CtnorError, log
 from ctnor_cli.reading.files import CaptureFile, EventFile, read_file
+from ctnor_cli.reading.mending import checked_traffic, on_one_clock
 from ctnor_cli.reading.sources import Path, read_each
 from ctnor_cli.reading.vantage import Outline, clocks_differ, outline, series_spans
 from ctnor_cli.runtime.threads import Pool
 from ctnor_cli.trace import spans as observed
-from ctnor_cli.trace.arrays import Integers
+from ctnor_cli.trace.arrays import Integers, absent
+from ctnor_cli.trace.routes import with_common_routes
 from ctnor_cli.trace.settings import ReadSettings
-from ctnor_cli.trace.trace import Trace, arranged, combine_views, join, merge_names
+from ctnor_cli.trace.trace import Trace, arranged, combine_views, join, merge_names, told_apart
 
 
 def load(sources: Sequence[Path], read: ReadSettings, pool: Pool) -> Trace:
@@ -27,18 +28,19 @@ def load(sources: Sequence[Path], read: ReadSettings, pool: Pool) -> Trace:
     files = read_each(sources, partial(read_file, read), pool)
     for warning in (warning for file in files for warning in file.warnings):
         log.warning(warning)
-    traces = [_usable(file, read) for file in files if isinstance(file, EventFile)]
-    captures = [file for file in files if isinstance(file, CaptureFile) and len(file.spans)]
+    traces = told_apart([_usable(file, read) for file in files if isinstance(file, EventFile)])
+    captures = on_one_clock([file for file in files if isinstance(file, CaptureFile) and len(file.spans)], read, pool)
     captures.sort(key=lambda file: (file.spans[0, 0], -file.spans[-1, 1], file.tally.frames))
     if len(captures) + len(traces) < 2:
-        return replace(join([*traces, *([_from_captures(captures, read)] if captures else [])]), events=read.events)
+        traces += [_from_captures(captures, read, pool)] if captures else []
+        return replace(join(traces), events=read.events)
 
     outlines = [outline(file) for file in captures]
     places: dict[str | None, list[CaptureFile]] = {}
     apart = clocks_differ(captures)
     for file, its in zip(captures, outlines, strict=True):
         places.setdefault(its.busiest if apart else None, []).append(file)
-    whole = join([*traces, *(_from_captures(group, read) for group in places.values())])
+    whole = join(with_common_routes([*traces, *(_from_captures(group, read, pool) for group in places.values())]))
     return _watched(whole, outlines, traces)
 
 
@@ -49,12 +51,16 @@ def _usable(file: EventFile, read: ReadSettings) -> Trace:
         )
     if read.server_port or read.no_tunnels:
         log.warning("%s: --server-port and --no-tunnels apply to captures only", file.name)
+    if not read.endpoints:
+        return replace(file.trace, endpoint=absent(), endpoints=("",))
+    if len(file.trace.endpoints) == 1 and not file.trace.logged:
+        log.warning("%s: holds no endpoints; `ctnor events --endpoints` saves those that a capture shows", file.name)
     return file.trace
 
 
-def _from_captures(files: list[CaptureFile], read: ReadSettings) -> Trace:
+def _from_captures(files: list[CaptureFile], read: ReadSettings, pool: Pool) -> Trace:
     """Takes the bursts out of `files`, so that their memory is free before the calls are sorted."""
-    traffic = merge([file.flows for file in files], [file.bursts for file in files])
+    traffic, faults = checked_traffic(files, read, pool)
     for file in files:
         file.bursts.clear()
     spans = observed.union(file.spans for file in files)
@@ -63,7 +69,8 @@ def _from_captures(files: list[CaptureFile], read: ReadSettings) -> Trace:
     if any(file.stray for file in files):
         trace = trace.only(observed.within(spans, trace.time))
         np.copyto(trace.end, trace.time, where=trace.end > spans[-1, 1])
-    return arranged(replace(trace, names=merge_names(files), quiet=max(file.quiet for file in files)))
+    quiet = max(file.quiet for file in files)
+    return arranged(replace(trace, names=merge_names(files), quiet=quiet, faults=tuple(sorted(faults))))
 
 
 def _watched(whole: Trace, outlines: list[Outline], traces: list[Trace]) -> Trace:

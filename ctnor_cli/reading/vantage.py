@@ -83,7 +83,7 @@ def clocks_differ(files: Sequence[CaptureFile]) -> bool:
         start, stop = max(one.spans[0, 0], other.spans[0, 0]), min(one.spans[-1, 1], other.spans[-1, 1])
         if start >= stop:
             continue
-        _, mine, theirs = np.intersect1d(_connections(one), _connections(other), return_indices=True)
+        _, mine, theirs = np.intersect1d(connections(one), connections(other), return_indices=True)
         shared = np.flatnonzero(one.flows["protocol"][mine] == TCP)
         shared = shared[:: 1 + len(shared) // COMPARED]
         if len(shared):
@@ -95,7 +95,7 @@ def clocks_differ(files: Sequence[CaptureFile]) -> bool:
     return False
 
 
-def _connections(file: CaptureFile) -> Column:
+def connections(file: CaptureFile) -> Column:
     """A number for each flow, which is the same in every file."""
     key = file.flows["protocol"].astype(np.uint64)
     for part in (*file.flows["high"].T, *file.flows["low"].T, *file.flows["port"].T):

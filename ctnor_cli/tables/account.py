@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,19 @@ from numpy.typing import NDArray
 from ctnor_cli.errors import CtnorError, NotATrace
 
 Lines = Sequence[int] | NDArray[np.int64]
+
+
+class Reason(NamedTuple):
+    """Why a row gives no event."""
+
+    text: str
+    expected: bool = False  # Any healthy log holds such rows, and no call is lost with them.
+    tolerated: float = 0  # the share of rows up to which it earns no warning
+    misread: bool = False  # If it holds for the whole table, the columns are not what they were taken for.
+
+
+NO_TIME, NO_DIRECTION, NO_SERVICE = (Reason(f"no {name}", misread=True) for name in ("time", "direction", "service"))
+CUT_OFF = Reason("cut off")
 
 
 def quoted(cell: str) -> str:
@@ -24,8 +38,10 @@ class Account:
     """Counts the rows of the table `name` that were skipped or are in doubt, and words its errors."""
 
     name: str
-    skipped: Counter[str] = field(default_factory=Counter)
-    _doubts: dict[str, tuple[int, int]] = field(default_factory=dict)  # to the count and the first line
+    skipped: Counter[Reason] = field(default_factory=Counter)
+    characters: int = 0  # read so far
+    lost: list[Lines] = field(default_factory=list)  # the skipped lines that may have been calls
+    _doubts: dict[Reason | str, tuple[int, int]] = field(default_factory=dict)  # to the count and the first line
     _remarks: list[str] = field(default_factory=list)
 
     def error(self, line: int, cause: str) -> CtnorError:
@@ -34,26 +50,29 @@ class Account:
     def not_a_table(self, cause: str) -> NotATrace:
         return NotATrace(f"{self.name}: neither a capture, saved events nor an event table: {cause}")
 
-    def skip(self, reason: str, lines: Lines, *, expected: bool = False) -> None:
-        """Count rows that give no event. Those that any healthy log holds are `expected`, and raise no warning."""
+    def skip(self, reason: Reason, lines: Lines) -> None:
+        """Count rows that give no event."""
         if len(lines):
             self.skipped[reason] += len(lines)
-            if not expected:
-                self.doubt(f"skipped: {reason}", lines)
+            if not reason.expected:
+                self.lost.append(lines)
+                self.doubt(reason, lines)
 
-    def doubt(self, what: str, lines: Lines) -> None:
+    def doubt(self, what: Reason | str, lines: Lines) -> None:
         if len(lines):
             count, first = self._doubts.get(what, (0, int(lines[0])))
-            self._doubts[what] = count + len(lines), first
+            self._doubts[what] = count + len(lines), min(first, int(lines[0]))
 
     def remark(self, what: str) -> None:
         """A warning about the whole table."""
         if what not in self._remarks:
             self._remarks.append(what)
 
-    def warnings(self) -> list[str]:
+    def warnings(self, rows: int) -> list[str]:
         doubts = [
-            f"{what} (line {first})" if count == 1 else f"{what} ({count:,} rows, the first on line {first})"
+            (what if isinstance(what, str) else f"skipped: {what.text}")
+            + (f" (line {first})" if count == 1 else f" ({count:,} rows, the first on line {first})")
             for what, (count, first) in self._doubts.items()
+            if isinstance(what, str) or count > what.tolerated * rows
         ]
         return [f"{self.name}: {warning}" for warning in doubts + self._remarks]

@@ -10,10 +10,10 @@ from decimal import Decimal
 import numpy as np
 from numpy.typing import NDArray
 
-from ctnor_cli.errors import CtnorError
 from ctnor_cli.runtime.units import NANOSECONDS
 from ctnor_cli.tables import spellings
 from ctnor_cli.tables.account import Account, quoted
+from ctnor_cli.tables.header import REQUIRED
 from ctnor_cli.tables.spellings import Integers, Shape
 from ctnor_cli.trace.times import LATEST
 
@@ -46,7 +46,7 @@ class Clock:
             joined = unicodedata.normalize("NFKC", joined).replace("\u2212", "-").replace("\u2019", "'")
             joined = joined.encode("ascii", "replace").decode()
         if joined.count("\0") >= len(cells) > 0:
-            raise self.account.error(next(n for n, c in zip(lines, cells, strict=True) if "\0" in c), "a NUL in a time")
+            return self.read(column, [cell.replace("\0", "?") for cell in cells], lines, unit)
         texts = joined.split("\0")
         groups = defaultdict(list)
         for index, shape in enumerate(joined.lower().translate(_DIGITS_TO_ZERO).split("\0")[: len(cells)]):
@@ -68,7 +68,7 @@ class Clock:
             if match := spellings.match_date(shape):
                 group.readings["unit"] = 1
                 return self._read_dates(Shape(match, digits), group)
-        raise group.error(0, _why_unreadable(shape))
+        return group.reject(_why_unreadable(shape))
 
     def _read_numbers(self, matches: dict[str, re.Match[str]], digits: NDArray[np.uint8], group: "_Group") -> None:
         mark = max(matches, key=lambda mark: matches[mark]["fraction"] is not None)
@@ -90,7 +90,8 @@ class Clock:
         year = shape.number("year")
         if len(shape.text("year")) == 2:
             if not self.date_order:
-                raise group.error(0, "has a year of two digits; if that comes last, give --date-order dmy or mdy")
+                group.reject("has a year of two digits; if that comes last, give --date-order dmy or mdy")
+                return
             year += np.where(year < 69, 2000, 1900)
         if shape.text("first"):
             days, real_day = self._days_in_either_order(year, shape, group)
@@ -101,7 +102,7 @@ class Clock:
         seconds, real_time = spellings.seconds_of_day(shape)
         if not (real := real_day & real_time).all():
             order = f" under --date-order {self.date_order}" if self.date_order and shape.text("first") else ""
-            raise group.error(int(real.argmin()), f"is not a real date and time{order}")
+            group.reject(f"is not a real date and time{order}", ~real)
         self._note("zone" if shape.text("utc") or shape.text("sign") else "no zone", group)
         group.readings["whole"] = days * 86400 + seconds
         group.readings["billionths"] = spellings.billionths(shape.digits_of("fraction"))
@@ -159,10 +160,14 @@ class _Group:
     readings: Readings
     account: Account
 
-    def error(self, index: int, cause: str) -> CtnorError:
-        return self.account.error(
-            self.readings["line"][index], f"the {self.column} {quoted(self.texts[index])} {cause}"
-        )
+    def reject(self, cause: str, cells: NDArray[np.bool_] | None = None) -> None:
+        """Give up on these cells, or on all. That is an error for the file if the column is required."""
+        rows = np.arange(len(self.texts)) if cells is None else np.flatnonzero(cells)
+        lines = self.readings["line"][rows]
+        if self.column in REQUIRED:
+            raise self.account.error(lines[0], f"the {self.column} {quoted(self.texts[rows[0]])} {cause}")
+        self.account.doubt(f"ignored: the {self.column} {cause}", lines)
+        self.readings["known"][rows] = False
 
 
 def _long_numbers(mark: str, group: _Group) -> tuple[Integers, Integers]:
@@ -170,8 +175,8 @@ def _long_numbers(mark: str, group: _Group) -> tuple[Integers, Integers]:
     plain = str.maketrans({**dict.fromkeys(".,' \t"), mark: "."})
     parts = [divmod(abs(round(Decimal(text.translate(plain)).scaleb(9))), NANOSECONDS) for text in group.texts]
     if max(parts)[0] > LATEST:
-        raise group.error(parts.index(max(parts)), "is too large for a time")
-    whole, billionths = np.array(parts, np.int64).T
+        group.reject("is too large for a time", np.array([whole > LATEST for whole, _ in parts]))
+    whole, billionths = np.array([min(part, (LATEST, 0)) for part in parts], np.int64).T
     return whole, billionths
 
 

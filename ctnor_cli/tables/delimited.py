@@ -6,11 +6,20 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain, islice
 
-from ctnor_cli.tables.account import Account
-from ctnor_cli.tables.header import BATCH_ROWS, UNITS, Header, Rows, plain, read_header, require_columns
+from ctnor_cli.tables.account import Account, Reason
+from ctnor_cli.tables.header import (
+    BATCH_ROWS,
+    BATCH_TEXT,
+    HEADER_WITHIN,
+    UNITS,
+    Header,
+    Rows,
+    plain,
+    read_header,
+    refusal,
+)
 from ctnor_cli.tables.labels import DIRECTIONS
 
-HEADER_WITHIN = 100  # lines
 _SEPARATORS = ",\t;| "
 _ZEEK_FIELDS = "#fields"
 # Spreadsheets run a cell that starts with one of these, so writers put an apostrophe before it.
@@ -39,7 +48,7 @@ def _find_header(head: list[str], account: Account) -> tuple[int, str, Header]:
                 names = _names(next(csv.reader([text], delimiter=separator, skipinitialspace=separator != "\t")))
             except csv.Error:
                 continue
-            header = read_header(names[:1000], index + 1, account)
+            header = read_header(names, index + 1, account)
             candidates.append(((len(header.missing), separator == " ", comment), index, separator, header))
         if any(rank == (0, False, False) for rank, *_ in candidates):
             break
@@ -47,7 +56,8 @@ def _find_header(head: list[str], account: Account) -> tuple[int, str, Header]:
         raise account.not_a_table("it has no header")
     zeek = [candidate for candidate in candidates if candidate[3].zeek and candidate[2] != " "]
     _, index, separator, header = min(zeek or candidates, key=lambda candidate: candidate[0])
-    require_columns(header, index + 1, account)
+    if error := refusal(header, index + 1, account):
+        raise error
     return index, separator, header
 
 
@@ -60,7 +70,8 @@ def _header_in(row: list[str], line: int, current: Header, account: Account) -> 
     """The header from here on, if `row` names columns, as where files were joined, or gives their units."""
     header = read_header(_names(row), line, account)
     if not header.missing or row[0] == _ZEEK_FIELDS:
-        require_columns(header, line, account)
+        if error := refusal(header, line, account):
+            raise error
         return header
     words = {name: plain(row[at]) for name, at in current.positions.items() if at < len(row)}
     if words.get("time") in UNITS and words.get("direction") not in DIRECTIONS:
@@ -81,7 +92,7 @@ def delimited_rows(text: Iterator[str], account: Account) -> Iterator[Rows]:
     )
     cells: list[str] = []  # Flat, because a list for each row would keep the garbage collector busy.
     lines: list[int] = []
-    width, time_at, consumed = -1, 0, above
+    width, used, time_at, consumed, full_at = -1, 0, 0, above, BATCH_TEXT
     try:
         for row in reader:
             line, consumed = consumed + 1, above + reader.line_num
@@ -93,16 +104,16 @@ def delimited_rows(text: Iterator[str], account: Account) -> Iterator[Rows]:
                     yield _batch(header, cells, lines)
                     cells, lines = [], []
                     width = len(_names(row)) if new.positions is not header.positions else width
-                    header, time_at = new, new.positions["time"]
+                    header, time_at, used = new, new.positions["time"], max(new.positions.values()) + 1
                     continue
                 if _is_comment(row, header, line, account):
                     continue
-                row = _fitted(row, width, header, line, account)
-            cells += row
+                row = _fitted(row, width, used, line, account)
+            cells += row[:used]
             lines.append(line)
-            if len(lines) == BATCH_ROWS:
+            if len(lines) == BATCH_ROWS or account.characters > full_at:
                 yield _batch(header, cells, lines)
-                cells, lines = [], []
+                cells, lines, full_at = [], [], account.characters + BATCH_TEXT
     except csv.Error as error:
         cause = f"a cell is quoted wrongly or too long ({error}); a quote inside a quoted cell is written twice"
         raise account.error(consumed + 1, cause) from None
@@ -117,16 +128,16 @@ def _is_comment(row: list[str], header: Header, line: int, account: Account) -> 
     if at >= len(row) or plain(row[at]) not in DIRECTIONS:
         return True
     if commented := 0 in (at, header.positions["time"]):
-        account.skip("starts with #", [line])
+        account.skip(Reason("starts with #"), [line])
     return commented
 
 
-def _fitted(row: list[str], width: int, header: Header, line: int, account: Account) -> list[str]:
-    """`row` with as many cells as the header, where that loses nothing."""
+def _fitted(row: list[str], width: int, used: int, line: int, account: Account) -> list[str]:
+    """`row` with at least the `used` cells, unless it has more than the header."""
     if "".join(row[width:]).strip():
         raise account.error(
             line, f"{len(row)} cells under a header of {width}; put quotes round a cell that holds the separator"
         )
-    if len(row) <= max(header.positions.values()):
+    if len(row) < used:
         account.doubt("fewer cells than the header, so the last ones count as empty", [line])
-    return row[:width] + [""] * (width - len(row))
+    return row + [""] * (used - len(row))

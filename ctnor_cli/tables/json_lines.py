@@ -5,14 +5,27 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from ctnor_cli.tables.account import Account
-from ctnor_cli.tables.header import BATCH_ROWS, Header, Rows, read_header, require_columns
+from ctnor_cli.errors import NotATrace
+from ctnor_cli.tables.account import CUT_OFF, Account, Reason
+from ctnor_cli.tables.header import (
+    BATCH_ROWS,
+    BATCH_TEXT,
+    HEADER_WITHIN,
+    REQUIRED,
+    ZEEK_REQUIRED,
+    Header,
+    Rows,
+    read_header,
+    refusal,
+)
+from ctnor_cli.tables.labels import NOT_TEXT
 from ctnor_cli.tables.text import LONGEST_ROW
 
 _BETWEEN_OBJECTS = re.compile(r"(?:[\s,\[\]]|(?://|#|```).*\n)*")
 # Numbers stay text: a float would lose an epoch time's nanoseconds.
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 _MOST_HEADERS = 1000
+_NO_CONNECTION = Reason("lacks a field of Zeek's conn.log")
 
 
 def _past_filler(text: str, at: int) -> int:
@@ -43,7 +56,7 @@ def _objects(blocks: Iterator[str], account: Account) -> Iterator[tuple[int, dic
                 text, at, counted = text[at:] + block, 0, 0
                 continue
             if text.startswith("{", at) and "\n" not in text[at:] and line > 1:
-                account.skip("cut off", [line])
+                account.skip(CUT_OFF, [line])
             elif at < len(text):
                 raise account.error(line, f"not valid JSON: {error.msg.removesuffix(' at')}") from None
             return
@@ -57,33 +70,55 @@ def _batch(header: Header, records: list[dict[str, Any]], lines: list[int], acco
     for column in sorted(set().union(*records)):
         values = [record.get(column) for record in records]
         if not set(map(type, values)) <= {str, type(None)}:
-            line = next(line for line, value in zip(lines, values, strict=True) if not isinstance(value, str | None))
-            raise account.error(line, f"the {column} is neither text nor a number")
+            if column in REQUIRED + ZEEK_REQUIRED:
+                line = next(n for n, value in zip(lines, values, strict=True) if not isinstance(value, str | None))
+                raise account.error(line, f"the {column} is neither text nor a number")
+            values = [value if isinstance(value, str | None) else _as_cell(value) for value in values]
         cells[column] = [value or "" for value in values]
     return Rows(header, cells, lines)
 
 
-def json_rows(blocks: Iterator[str], account: Account) -> Iterator[Rows]:
-    """The objects as rows. The first must have the required keys; in a later one, a missing key is an empty cell."""
-    known: dict[tuple[str, ...], tuple[Header, list[tuple[str, str]]]] = {}
-    current: Header | None = None
-    records: list[dict[str, Any]] = []
-    lines: list[int] = []
-    for line, record in _objects(blocks, account):
+def _as_cell(value: object) -> str:
+    return str(value) if isinstance(value, bool) else NOT_TEXT
+
+
+def _keyed(blocks: Iterator[str], account: Account) -> Iterator[tuple[int, Header, dict[str, Any]]]:
+    """Each object's line, header and known columns. Refuses a file whose first objects all lack a required key."""
+    known: dict[tuple[str, ...], tuple[Header, NotATrace | None, list[tuple[str, str]]]] = {}
+    first_error, is_table = None, False
+    for number, (line, record) in enumerate(_objects(blocks, account)):
         keys = tuple(record)
         if keys not in known:
             if len(known) == _MOST_HEADERS:
                 known.clear()
             header = read_header(keys, line, account)
-            if current is None or header.zeek:
-                require_columns(header, line, account)
-            known[keys] = header, [(column, keys[at]) for column, at in header.positions.items()]
-        header, columns = known[keys]
-        if current and (len(lines) == BATCH_ROWS or header.units != current.units or header.zeek != current.zeek):
+            columns = [(column, keys[at]) for column, at in header.positions.items()]
+            known[keys] = header, refusal(header, line, account), columns
+        header, error, columns = known[keys]
+        first_error, is_table = first_error or error, is_table or not error
+        if not is_table and number == HEADER_WITHIN:
+            break
+        if error and header.zeek:
+            account.skip(_NO_CONNECTION, [line])
+        else:
+            yield line, header, {column: record[key] for column, key in columns}
+    if first_error and not is_table:
+        raise first_error
+
+
+def json_rows(blocks: Iterator[str], account: Account) -> Iterator[Rows]:
+    """The objects as rows, in which a missing key is an empty cell."""
+    current: Header | None = None
+    records: list[dict[str, Any]] = []
+    lines: list[int] = []
+    full_at = BATCH_TEXT
+    for line, header, record in _keyed(blocks, account):
+        full = len(lines) == BATCH_ROWS or account.characters > full_at
+        if current and (full or header.units != current.units or header.zeek != current.zeek):
             yield _batch(current, records, lines, account)
-            records, lines = [], []
+            records, lines, full_at = [], [], account.characters + BATCH_TEXT
         current = header
-        records.append({column: record[key] for column, key in columns})
+        records.append(record)
         lines.append(line)
     if current:
         yield _batch(current, records, lines, account)

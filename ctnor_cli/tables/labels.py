@@ -1,42 +1,34 @@
-"""The text columns of a table to codes. Each distinct cell is looked at once."""
+"""What the text in a cell means. A function that cannot tell raises ValueError with the cause."""
 
 import ipaddress
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
-
-import numpy as np
-from numpy.typing import NDArray
+from collections.abc import Sequence
 
 from ctnor_cli.tables.account import Account, quoted
 from ctnor_cli.tables.header import plain
+from ctnor_cli.tables.table import ROLES
+from ctnor_cli.trace import outcomes
+from ctnor_cli.trace.host import REPLY, REQUEST
 
 EMPTY = -1
+NOT_TEXT = "\0list"  # the cell for a JSON list or object. No file can hold a NUL.
+UNSET = ("", "-", "(empty)")
 DIRECTIONS = {  # to whether the event is incoming
     **dict.fromkeys(("in", "incoming", "inbound", "input", "ingress"), 1),
     **dict.fromkeys(("out", "outgoing", "outbound", "output", "egress"), 0),
 }
-_REPLY = {"": 0, "request": 0, "reply": 1, "response": 1}
+_ROLES = {"": REQUEST, "response": REPLY, **{role: role for role in ROLES}}
+_OUTCOMES = {
+    **{name: number for number, name in enumerate(outcomes.NAMES)},
+    **dict.fromkeys(("unknown", "unset"), outcomes.UNKNOWN),
+    **dict.fromkeys(("ok", "success"), outcomes.ANSWERED),
+    **dict.fromkeys(("error", "failed", "failure"), outcomes.SERVER_ERROR),
+    "timeout": outcomes.UNANSWERED,
+}
+_TRUTH = {"true": 1, "1": 1, "yes": 1, "false": 0, "0": 0, "no": 0, "": 0}
 _PORT_SERVICE = re.compile(r"(tcp|udp|sctp)/0*(\d+)", re.ASCII | re.IGNORECASE)
 _ADDRESS_WITH_PORT = re.compile(r"(\d+\.\d+\.\d+\.\d+|\[.*\]):\d+")
-
-
-class Coder:
-    """Gives each cell of a column the code that `code` gives its text. `code` raises ValueError with a cause."""
-
-    def __init__(self, column: str, code: Callable[[str], int], account: Account) -> None:
-        self._column, self._code, self._account = column, code, account
-        self._known: dict[str, int] = {}
-
-    def __call__(self, cells: Sequence[str], lines: Sequence[int]) -> NDArray[np.int32]:
-        for cell in dict.fromkeys(cells):
-            if cell not in self._known:
-                try:
-                    self._known[cell] = self._code(cell)
-                except ValueError as error:
-                    line = lines[cells.index(cell)]
-                    raise self._account.error(line, f"the {self._column} {quoted(cell)} {error}") from None
-        return np.fromiter(map(self._known.__getitem__, cells), np.int32, len(cells))
 
 
 def direction_code(cell: str) -> int:
@@ -46,13 +38,38 @@ def direction_code(cell: str) -> int:
 
 
 def role_code(cell: str) -> int:
-    if (word := plain(cell)) not in _REPLY:
-        raise ValueError("is neither request nor reply; rename the column if it means something else")
-    return _REPLY[word]
+    if (word := plain(cell)) not in _ROLES:
+        raise ValueError("is not request, reply or push")
+    return ROLES.index(_ROLES[word])
+
+
+def outcome_code(cell: str) -> int:
+    """From an outcome's name, or an HTTP status."""
+    if status := re.fullmatch(r"([1-5])[0-9][0-9](_.*)?", word := plain(cell)):
+        return outcomes.SERVER_ERROR if status[1] == "5" else outcomes.ANSWERED
+    if word not in _OUTCOMES:
+        raise ValueError(f"is not an HTTP status or one of {', '.join(outcomes.NAMES[1:])}")
+    return _OUTCOMES[word]
+
+
+def port_code(cell: str) -> int:
+    if cell.strip() in UNSET:
+        return EMPTY
+    if not (match := re.fullmatch(r"\s*([0-9]{1,5})(\.0)?\s*", cell)) or int(match[1]) > 65535:
+        raise ValueError("is not a port")
+    return int(match[1])
+
+
+def truth_code(cell: str) -> int:
+    if (word := plain(cell)) not in _TRUTH:
+        raise ValueError("is neither true nor false")
+    return _TRUTH[word]
 
 
 def label(cell: str) -> str:
     """`cell` without the differences that nobody sees: outer and no-break spaces, and how accents are composed."""
+    if cell == NOT_TEXT:
+        raise ValueError("is neither text nor a number")
     if re.search("[\ud800-\udfff]", cell):
         raise ValueError("is not UTF-8, and the file does not name its encoding; save it as UTF-8, or use iconv")
     return unicodedata.normalize("NFC", cell).replace("\xa0", " ").strip()
@@ -62,6 +79,10 @@ def service_name(text: str) -> str:
     """`text`, with a transport and port written as they are for a capture."""
     match = _PORT_SERVICE.fullmatch(text)
     return f"{match[1].lower()}/{match[2]}" if match else text
+
+
+def endpoint_name(text: str) -> str:
+    return "" if text in UNSET else text
 
 
 def address_name(text: str) -> str:

@@ -1,32 +1,27 @@
-"""Between event tables and traces, in both directions."""
-
-from collections.abc import Iterator
+"""From an event table to a trace."""
 
 import numpy as np
 
-from ctnor_cli.tables.table import EventTable
+from ctnor_cli.calls.scans import scanned_links
+from ctnor_cli.tables.table import ROLES, EventTable
+from ctnor_cli.trace import outcomes
 from ctnor_cli.trace import spans as observed
 from ctnor_cli.trace.activity import SHORTEST_GAP, Activity
-from ctnor_cli.trace.arrays import distinct, offsets_of
-from ctnor_cli.trace.host import REPLY, REQUEST
-from ctnor_cli.trace.times import epoch_text
-from ctnor_cli.trace.trace import OUTPUT, REPLIED, SERVED, Trace, arranged
+from ctnor_cli.trace.arrays import Column, Integers, Mask, count_within, distinct, offsets_of
+from ctnor_cli.trace.host import PUSH, REPLY, REQUEST
+from ctnor_cli.trace.routes import routed
+from ctnor_cli.trace.settings import ReadSettings
+from ctnor_cli.trace.trace import OUTPUT, PUSHED, REPLIED, SERVED, Trace, arranged
 
-COLUMNS = ("time", "direction", "service", "host", "remote", "role", "end")
 
-
-def trace_of(table: EventTable) -> tuple[Trace, list[str]]:
+def trace_of(table: EventTable, settings: ReadSettings) -> tuple[Trace, list[str]]:
     """The table's events, and warnings about the rows that are none."""
-    host_is_client = table.incoming == table.reply
+    host_is_client = table.incoming != (table.role == ROLES.index(REQUEST))
     client = np.where(host_is_client, table.host, table.remote).astype(np.int64)
     server = np.where(host_is_client, table.remote, table.host).astype(np.int64)
     examples, link = distinct(client * len(table.addresses) + server, table.service)
-    at_client, at_server = host_is_client | table.mirrored, ~host_is_client | table.mirrored
-    requests, replies = ~table.reply, table.reply & at_client
-    # A call's `end` stands for its reply, unless the table lists that link's replies itself.
-    implied = requests & at_client & (table.end > table.time) & ~np.isin(link, link[replies])
-    seen = OUTPUT * (requests & at_client) + SERVED * (requests & at_server) + REPLIED * (replies | implied)
-    time = np.where(table.reply, table.end, table.time)
+    seen = _seen(table, host_is_client, link)
+    time = np.where(table.role == ROLES.index(REPLY), table.end, table.time)
 
     activity = Activity()
     activity.add(time)
@@ -44,39 +39,40 @@ def trace_of(table: EventTable) -> tuple[Trace, list[str]]:
         offsets=offsets_of(np.bincount(link)),
         time=time[order],
         end=table.end[order],
-        seen=seen[order].astype(np.uint8),
+        seen=seen[order],
         views=(observed.union([spans]),),
         view=np.zeros(len(table.addresses), np.int64),
+        events=settings.events,
         quiet=quiet,
         logged=True,
+        outcome=table.outcome[order],
+        port=table.port[order],
+        opens=table.opens[order],
+        faults=table.faults,
     )
+    if len(table.endpoints) > 1:
+        trace = routed(trace, table.endpoints, table.endpoint[order], settings.route)
     warnings = [f"left out {stray:,} row{'s' * (stray != 1)} with a time far from all others"] if stray else []
     if unused := int((seen == 0).sum()):
-        warnings.append(f"left out {unused:,} outgoing replies, which are not tested; give each request an `end`")
-    return arranged(trace.only((inside & (seen != 0))[order])), warnings
-
-
-def rows_of_trace(trace: Trace) -> Iterator[tuple[str, ...]]:
-    """An event table under `COLUMNS`, in order of time. A call gives a row at its client and a row at its server."""
-    link = trace.per_event(np.arange(len(trace.links)))
-    # As `trace_of` reads it, `end` stands for the reply on the links where that holds for every event.
-    implied = (trace.seen & OUTPUT != 0) & (trace.end > trace.time)
-    listed = np.isin(link, link[implied != (trace.seen & REPLIED != 0)])
-    kinds = [trace.seen & OUTPUT != 0, trace.seen & SERVED != 0, listed & (trace.seen & REPLIED != 0)]
-    event = np.concatenate([np.flatnonzero(chosen) for chosen in kinds])
-    kind = np.repeat(np.arange(3), [chosen.sum() for chosen in kinds])
-    time = np.where(kind == 2, trace.end[event], trace.time[event])
-    labels = []
-    for client, server, service in trace.links.tolist():
-        asker, answerer, name = trace.addresses[client], trace.addresses[server], trace.services[service]
-        labels.append(
-            [
-                ("out", name, asker, answerer, REQUEST),
-                ("in", name, answerer, asker, REQUEST),
-                ("in", name, asker, answerer, REPLY),
-            ]
+        warnings.append(
+            f"left out {unused:,} outgoing replies or pushes, which are not tested; give each request an `end`"
         )
-    for some in np.array_split(np.argsort(time, kind="stable"), 1 + len(time) // 100_000):
-        columns = time[some], trace.end[event[some]], link[event[some]], kind[some]
-        for start, end, which, how in zip(*(column.tolist() for column in columns), strict=True):
-            yield epoch_text(start), *labels[which][how], epoch_text(end) if end > start else ""
+    kept = (inside & (seen != 0))[order]
+    if table.mirrored.any():
+        fruitless = table.mirrored & ~np.isin(table.outcome, [outcomes.ANSWERED, outcomes.RESET])
+        kept &= ~trace.per_event(scanned_links(trace, count_within(trace.offsets, ~fruitless[order]) == 0))
+    return arranged(trace.only(kept)), warnings
+
+
+def implies_reply(time: Integers, end: Integers, outcome: Column) -> Mask:
+    """Whether a call's `end` stands for its reply, on a link whose replies are not listed."""
+    return (end > time) & ~np.isin(outcome, [outcomes.REFUSED, outcomes.RESET, outcomes.UNANSWERED])
+
+
+def _seen(table: EventTable, host_is_client: Mask, link: Integers) -> Column:
+    requests, replies, pushes = (table.role == ROLES.index(role) for role in (REQUEST, REPLY, PUSH))
+    accepted = ~np.isin(table.outcome, [outcomes.REFUSED, outcomes.UNANSWERED])
+    served = requests & (~host_is_client | (table.mirrored & accepted))
+    calls, replies, pushes = requests & host_is_client, replies & host_is_client, pushes & host_is_client
+    replies |= calls & implies_reply(table.time, table.end, table.outcome) & ~np.isin(link, link[replies])
+    return (OUTPUT * calls + SERVED * served + REPLIED * replies + PUSHED * pushes).astype(np.uint8)

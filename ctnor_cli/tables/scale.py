@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from ctnor_cli.runtime.units import NANOSECONDS
 from ctnor_cli.tables.account import Account
 from ctnor_cli.tables.clock import Readings
+from ctnor_cli.tables.header import REQUIRED
 from ctnor_cli.trace.times import LATEST, iso_text
 
 _YEAR_1980, _YEAR_1990, _YEAR_2100 = 315_532_800, 631_152_000, 4_102_444_800
@@ -36,7 +37,7 @@ def _unit_of_numbers(whole: NDArray[np.int64], line: int, column: str, account: 
 
 
 def nanoseconds(readings: Readings, column: str, account: Account, *, announce: bool) -> NDArray[np.int64]:
-    """The times, with 0 for those not known. `announce` is whether a unit other than seconds earns a warning."""
+    """The times, of which only those `known` mean anything. With `announce`, a unit other than seconds is warned of."""
     whole, unit = readings["whole"], readings["unit"].astype(np.int64)
     bare = readings["known"] & (unit == 0) & (whole != 0)
     assumed = 1
@@ -44,8 +45,11 @@ def nanoseconds(readings: Readings, column: str, account: Account, *, announce: 
         assumed = _unit_of_numbers(whole[bare], readings["line"][bare.argmax()], column, account, announce)
     unit[unit == 0] = assumed
     seconds = np.abs(whole) // unit
-    wrong = (seconds >= LATEST // NANOSECONDS - 1) | (bare & (assumed > 1) & (seconds < _YEAR_1980))
-    if wrong.any():
+    wrong = readings["known"] & (seconds >= LATEST // NANOSECONDS - 1) | (bare & (assumed > 1) & (seconds < _YEAR_1980))
+    if column not in REQUIRED:
+        account.doubt(f"ignored: the {column} is in another unit, or out of range", readings["line"][wrong])
+        readings["known"][wrong] = False
+    elif wrong.any():
         at = wrong.argmax()
         if not bare[at]:
             raise account.error(readings["line"][at], f"the {column} is outside the years 1678 to 2262")

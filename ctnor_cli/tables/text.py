@@ -4,8 +4,9 @@ import codecs
 import io
 from collections.abc import Iterable, Iterator
 
+from ctnor_cli.capture.expansion import TEXT
 from ctnor_cli.capture.source import Source
-from ctnor_cli.tables.account import Account
+from ctnor_cli.tables.account import CUT_OFF, Account
 
 LONGEST_ROW = 1 << 20  # characters
 _BLOCK_BYTES = 1 << 20
@@ -41,7 +42,7 @@ def text_blocks(source: Source, account: Account) -> Iterator[str]:
     encoding = _encoding(head)
     characters = codecs.getincrementaldecoder(encoding)("surrogateescape" if encoding == "utf-8" else "strict")
     decoder = io.IncrementalNewlineDecoder(characters, translate=True)
-    line, more = 1, True
+    line, more, source.expansion.limit = 1, True, TEXT
     while more:
         data = source.read(_BLOCK_BYTES)
         more = bool(data)
@@ -54,7 +55,9 @@ def text_blocks(source: Source, account: Account) -> Iterator[str]:
             if line == 1 and (zero < 64 or not text[:zero].replace("\n", "").replace("\t", "").isprintable()):
                 raise account.not_a_table("it holds NUL bytes, so it is not text")
             raise account.error(line + text.count("\n", 0, zero), "a NUL byte; remove it with tr -d '\\0'")
-        line += text.count("\n")
+        lines = text.count("\n")
+        line, account.characters = line + lines, account.characters + len(text)
+        source.count_records(max(lines, text.count("{")))  # JSON needs no line ends.
         yield text
 
 
@@ -68,6 +71,6 @@ def text_lines(blocks: Iterable[str], source: Source, account: Account) -> Itera
         if len(rest) > LONGEST_ROW:
             raise account.not_a_table(f"line {line} is longer than {LONGEST_ROW:,} characters")
     if rest and source.cut:
-        account.skip("cut off", [line])
+        account.skip(CUT_OFF, [line])
     elif rest:
         yield rest

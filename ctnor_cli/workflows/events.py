@@ -1,14 +1,13 @@
 """`ctnor events`: a trace's events, to keep or to look at."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import BinaryIO
 
 from ctnor_cli.errors import log
 from ctnor_cli.reading.load import load
 from ctnor_cli.report.text import csv_text, printable
 from ctnor_cli.runtime.pools import open_pool
-from ctnor_cli.tables.rows import COLUMNS, rows_of_trace
+from ctnor_cli.tables.writer import csv_lines
 from ctnor_cli.trace.channels import why_nothing
 from ctnor_cli.trace.selection import narrowed
 from ctnor_cli.trace.trace import Trace
@@ -27,7 +26,5 @@ def events(sources: Sequence[Source], settings: Settings) -> Trace:
 
 def write_csv(trace: Trace, file: BinaryIO, *, on_terminal: bool = False) -> None:
     """An event table, streamed."""
-    field = lru_cache(maxsize=None)(lambda text: csv_text(printable(text) if on_terminal else text))
-    file.write(f"{','.join(COLUMNS)}\n".encode())
-    for time, *labels, end in rows_of_trace(trace):
-        file.write(f"{time},{','.join(map(field, labels))},{end}\n".encode(errors="backslashreplace"))
+    for line in csv_lines(trace, lambda text: csv_text(printable(text) if on_terminal else text)):
+        file.write(line.encode(errors="backslashreplace"))

@@ -21,7 +21,7 @@ def info(sources: Sequence[Source], settings: Settings) -> Report:
     with open_pool(settings.run) as pool:
         files = read_each(sources, partial(read_file, settings.read, summary=True), pool)
     for warning in (warning for file in files for warning in file.warnings):
-        log.warning("%s", warning)
+        log.warning(warning)
     captures = [file for file in files if isinstance(file, CaptureFile)]
     others = [file for file in files if isinstance(file, EventFile)]
     tallies, tables = [file.tally for file in captures], [file.table for file in others if file.table]
@@ -45,7 +45,7 @@ def info(sources: Sequence[Source], settings: Settings) -> Report:
         "observed_s": observed.duration(spans),
         "names": len({a for file in captures for a in file.names} | {a for file in others for a in file.trace.names}),
         "table_rows": sum(table.rows for table in tables),
-        "skipped_rows": _total(table.skipped for table in tables),
+        "skipped_rows": _total({reason.text: count} for table in tables for reason, count in table.skipped.items()),
         "stored_events": sum(len(file.trace) for file in others),
         "translated_copies": sum(file.translated for file in captures),
     }

@@ -17,9 +17,9 @@ def test_csv_reads_back(ctnor, samples, tmp_path, kind):
 
 def test_csv_is_the_default_on_stdout_and_host_narrows_it(ctnor, tmp_path):
     assert ctnor("events", written(tmp_path / "a", two_tiers(1)), "--host", "10.0.0.2").stdout == (
-        "time,direction,service,host,remote,role,end\n"
-        "1700000000.000000000,in,tcp/80,10.0.0.2,10.0.1.1,request,1700000000.004000000\n"
-        "1700000000.001000000,out,tcp/5432,10.0.0.2,10.0.0.3,request,1700000000.003000000\n"
+        "time,direction,service,host,remote,role,end,endpoint,outcome,port,opens\n"
+        "1700000000.000000000,in,tcp/80,10.0.0.2,10.0.1.1,request,1700000000.004000000,,answered,40000,false\n"
+        "1700000000.001000000,out,tcp/5432,10.0.0.2,10.0.0.3,request,1700000000.003000000,,answered,41000,false\n"
     )
 
 

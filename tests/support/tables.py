@@ -8,14 +8,16 @@ import pytest
 from ctnor_cli.capture.source import open_source
 from ctnor_cli.errors import CtnorError
 from ctnor_cli.tables.reader import read_table
+from ctnor_cli.tables.table import ROLES
+from ctnor_cli.trace.settings import ReadSettings
 
 
-def read(content, date_order=None):
+def read(content, date_order=None, **settings):
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "events.txt"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         with open_source(path) as source:
-            table = read_table(source, date_order)
+            table = read_table(source, ReadSettings(date_order=date_order, **settings))
     assert table.rows == len(table.time) + table.skipped.total()
     return table
 
@@ -34,7 +36,7 @@ def events(table):
             int(table.time[i]),
             int(table.end[i]),
             "in" if table.incoming[i] else "out",
-            "reply" if table.reply[i] else "request",
+            ROLES[table.role[i]],
             table.services[table.service[i]],
             table.addresses[table.host[i]],
             table.addresses[table.remote[i]],

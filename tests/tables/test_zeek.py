@@ -2,6 +2,9 @@ import json
 
 import pytest
 
+from ctnor_cli.trace import outcomes
+from ctnor_cli.trace.trace import SERVED
+from tests.support.events import links, loaded
 from tests.support.tables import events, read, refusal
 
 FIELDS = "ts uid id.orig_h id.orig_p id.resp_h id.resp_p proto service duration conn_state history"
@@ -47,8 +50,8 @@ FORMS = {
 def test_connections_are_calls_of_the_originator(form):
     table = read(FORMS[form])
     assert events(table) == EXPECTED
-    assert table.mirrored.all() and table.warnings == []
-    assert table.skipped == {"neither TCP nor UDP": 1, "TCP connection whose start Zeek did not see": 1}
+    assert table.mirrored.all() and table.port.tolist() == [51000, 51001, 51002]
+    assert table.skipped.total() == 2 and ["handshake" in warning for warning in table.warnings] == [True]
 
 
 def test_millisecond_times_leave_durations_in_seconds():
@@ -62,8 +65,54 @@ def test_other_logs_are_refused():
     assert "only conn.log" in refusal(log() + dns)
 
 
-@pytest.mark.parametrize(
-    ("good", "bad", "column"), [("80", "80000", "id.resp_p"), ("tcp", "http", "proto"), ("ShADadFf", "17", "history")]
-)
+@pytest.mark.parametrize(("good", "bad", "column"), [("80", "80000", "id.resp_p"), ("tcp", "http", "proto")])
 def test_a_bad_cell_names_its_line(good, bad, column):
     assert f"line 7: the {column} '{bad}'" in refusal(log().replace(f"\t{good}", f"\t{bad}"))
+
+
+@pytest.mark.parametrize(("good", "bad"), [("ShADadFf", "17"), ("0.250000", "long"), ("51000", "x")])
+def test_a_bad_optional_cell_costs_no_row(good, bad):
+    table = read(log(ROWS[:3]).replace(f"\t{good}", f"\t{bad}"))
+    assert len(table.time) == 3 and ["(line 7)" in warning for warning in table.warnings] == [True]
+
+
+def test_a_first_json_line_may_lack_a_field():
+    table = read(json_log().replace('"proto": "tcp", ', "", 1))
+    assert events(table) == EXPECTED[1:] and "lacks a field" in table.warnings[0]
+
+
+def trace_of(folder, rows):
+    (folder / "conn.log").write_text(log(rows))
+    return loaded(folder / "conn.log")
+
+
+@pytest.mark.parametrize(
+    ("ending", "outcome", "served"),
+    [
+        ("SF ShADadFf", "answered", True),
+        ("SF -", "answered", True),
+        ("REJ Sr", "refused", False),
+        ("REJ -", "refused", False),
+        ("S0 S", "unanswered", False),
+        ("RSTR ShADar", "reset", True),
+        ("SF ShADaFf", "", True),
+        ("SH SADF", "", True),
+        ("SF DadAFf", "answered", True),
+    ],
+)
+def test_outcomes(tmp_path, ending, outcome, served):
+    trace = trace_of(tmp_path, [f"1709294400.5 C1 10.0.0.9 51000 10.0.0.1 80 tcp - 0.25 {ending}"])
+    assert (outcomes.NAMES[trace.outcome[0]], bool(trace.seen[0] & SERVED)) == (outcome, served)
+
+
+def test_a_connection_that_sends_nothing_is_no_call():
+    table = read(log([ROWS[0], ROWS[0].replace("ShADadFf", "ShAFf"), ROWS[0].replace("ShADadFf", "ShR")]))
+    assert (len(table.time), table.rows, table.warnings) == (1, 3, [])
+
+
+def test_a_scan_is_left_out_but_not_a_service_that_is_down(tmp_path, caplog):
+    scan = [f"1709294401.{port} C 10.0.0.66 40000 10.0.0.1 {port} tcp - 0.0001 REJ Sr" for port in range(1000, 1300)]
+    down = [f"1709294402.{n} C 10.0.0.1 {41000 + n} 10.0.0.2 5432 tcp - 0.0001 REJ Sr" for n in range(300)]
+    trace = trace_of(tmp_path, [ROWS[0], *scan, *down])
+    assert links(trace) == {("10.0.0.9", "10.0.0.1", "tcp/80"), ("10.0.0.1", "10.0.0.2", "tcp/5432")}
+    assert "a scan by 10.0.0.66: 300 calls" in caplog.text

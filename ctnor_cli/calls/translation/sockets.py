@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
+from ctnor_cli.calls.sequences import LARGEST_WINDOW
 from ctnor_cli.calls.translation.keys import mixed
 from ctnor_cli.capture.packets import IPV4_MAPPED, TCP, Packets
 from ctnor_cli.trace.arrays import Column, Integers, Mask
 
 # A stack draws its sequence numbers at random (RFC 6528). Generators start low, and alike on every connection.
 LEAST_RANDOM = 1 << 24
-LARGEST_WINDOW = 1 << 26
 PARTS = ("port", "low", "high")  # of the columns `source_*` and `destination_*`
 
 
