@@ -61,9 +61,9 @@ def find_skew(segments: Segments, addresses: tuple[str, ...]) -> Skew | None:
     least = int(np.quantile(lead[inward], 0.99))
     most = int(np.quantile(-lead[outward], 0.01)) if outward.any() else 0
     times = segments.time[acknowledging[inward]]
-    # The sample is likelier to hold all of the side that has fewer addresses.
+    # The sample is likelier to show all of the side that has a few busy addresses.
     receivers, senders = np.flatnonzero(inside), np.unique(segments.receiver[acknowledging[inward]])
-    inbound = len(receivers) <= len(senders)
+    inbound = bool(every[receivers].mean() >= every[senders].mean())
     hosts = tuple(addresses[at] for at in (receivers if inbound else senders).tolist())
     return Skew(hosts, inbound, int(times.min()), int(times.max()) + least, least, most)
 
