@@ -53,7 +53,9 @@ def minute(folder, number, *, since=0.0, front=FRONT, app=APP, **changes):
         for _ in range(now["queries"] if is_item else 1):
             time, takes = time + 0.5 + rng.random(), now["db_takes"] * (0.5 + rng.random())
             if now["db"] == "down":
-                wire.tcp(f"{app}:{next(ports)}", f"{DB}:5432").refuse(time)
+                attempt = wire.tcp(f"{app}:{next(ports)}", f"{DB}:5432")
+                attempt.next[1] = 0  # as in the reset of a closed port (RFC 9293, 3.10.7.1)
+                attempt.refuse(time)
             else:
                 to_db.call(time, takes)
                 time += takes

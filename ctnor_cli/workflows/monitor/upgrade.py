@@ -12,6 +12,7 @@ from ctnor_cli.report.report import Row
 from ctnor_cli.trace import outcomes
 from ctnor_cli.trace import spans as observed
 from ctnor_cli.trace.addresses import matching
+from ctnor_cli.trace.arrays import Column, Mask
 from ctnor_cli.trace.channels import hosts
 from ctnor_cli.trace.host import REQUEST
 from ctnor_cli.trace.selection import selected
@@ -68,16 +69,19 @@ def beyond_counting(row: Row, before: Trace, settings: ChannelSettings) -> bool:
         each for each in hosts(before, replace(settings, host=()), testable=False) if each.address == row["host"]
     )
     output = [channel[:2] for channel in host.outputs.channels].index((row["output_service"], row["output_remote"]))
-    return _were_calls(before, host.outputs.event[host.outputs.events(output)])
+    events = host.outputs.event[host.outputs.events(output)]
+    # A connection that sends nothing was a call then, and is none now.
+    carried = (before.end[events] > before.time[events]) | row["output_service"].startswith("udp/")
+    return bool(np.mean(carried & ~copied(before, events)) > 0.5)
 
 
-def _were_calls(trace: Trace, events: np.ndarray) -> bool:
-    """Whether most had replies, unlike empty connections, and were not other calls before address translation."""
+def copied(trace: Trace, events: Column) -> Mask:
+    """Which of `events` may be other calls, seen again on the far side of address translation."""
     others = np.delete(np.arange(len(trace)), events)
     others = others[np.argsort(trace.time[others])]
     time, end = trace.time[events], trace.end[events]
-    copied = np.zeros(len(events), bool)
+    following, found = np.searchsorted(trace.time[others], time), np.zeros(len(events), bool)
     for step in (-1, 0) if len(others) else ():
-        nearest = others[np.clip(np.searchsorted(trace.time[others], time) + step, 0, len(others) - 1)]
-        copied |= (abs(trace.time[nearest] - time) < COPY_LAG) & (abs(trace.end[nearest] - end) < COPY_LAG)
-    return bool(np.mean((end > time) & ~copied) > 0.5)
+        nearest = others.take(following + step, mode="clip")
+        found |= (abs(trace.time[nearest] - time) < COPY_LAG) & (abs(trace.end[nearest] - end) < COPY_LAG)
+    return found

@@ -68,10 +68,10 @@ def test_captures_that_are_still_there_are_counted_again(tmp_path, state, run, u
     assert run(3, queries=4) == set()
 
 
-def test_a_call_that_was_counted_twice_is_not_dropped():
+def test_a_call_that_was_counted_twice_is_told_by_its_times():
     calls = [
         (time + lag, "a", server) for time in range(0, 900, 10) for lag, server in ((0, "b"), (0.03, "c"), (4, "d"))
     ]
     trace = trace_of(*calls)
-    verdicts = [upgrade._were_calls(trace, range(*trace.offsets[link : link + 2])) for link in range(3)]
-    assert verdicts == [False, False, True]
+    verdicts = [upgrade.copied(trace, range(*trace.offsets[link : link + 2])).mean() for link in range(3)]
+    assert verdicts == [1, 1, 0]
