@@ -48,7 +48,8 @@ def end_waiting(bursts: Column, connections: Column, calls: Column, services: Se
     wanted = in_http | (alone & services.answers[its["flow"]])
     leaves = closing.closed & ~in_http & (closing.time - mine["time"] < SHORTEST_WAIT)
     had_reply = (waiting > 0) & (calls["connection"][waiting - 1] == mine["connection"]) | ~its["opened"]
-    goodbye = leaves & (~closing.by_server | (alone & had_reply & (mine["asked"] <= LONGEST_GOODBYE) & ~closing.reset))
+    is_quit = alone & had_reply & (mine["asked"] <= LONGEST_GOODBYE)
+    goodbye = leaves & (~closing.by_server | (is_quit & (~closing.reset | (its["asked"] & C.bits(C.TLS_ALERT) != 0))))
     unknown = goodbye | closing.missed | ~(services.heard[its["flow"]] | closing.reset)
     calls["outcome"][waiting] = np.select(
         [unknown, closing.reset, ~wanted, closing.closed], [UNKNOWN, RESET, UNKNOWN, UNANSWERED], WAITING
@@ -106,7 +107,8 @@ def end_at_last(trace: Trace) -> None:
     service = np.unique(trace.links[used, 1] * len(trace.services) + trace.links[used, 2], return_inverse=True)[1]
     slowest = np.zeros(len(used), np.int64)
     np.maximum.at(slowest, service, np.maximum.reduceat(trace.end - trace.time, trace.offsets[used]))
-    patience = np.maximum(2 * slowest[service[np.searchsorted(trace.offsets[used], rows, "right") - 1]], PATIENCE)
+    slowest = slowest[service[np.searchsorted(trace.offsets[used], rows, "right") - 1]]
+    patience = np.maximum(2 * slowest * (trace.seen[rows] & SERVED != 0), PATIENCE)
     time, spans = trace.time[rows], trace.spans
     watched = spans[np.searchsorted(spans[:, 0], time, "right") - 1, 1] - time
     trace.outcome[rows] = np.where(watched > patience, UNANSWERED, UNKNOWN)

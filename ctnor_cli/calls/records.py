@@ -36,6 +36,7 @@ CALL = np.dtype(
         ("asked", "u4"),  # bytes
         ("replied", "u4"),
         ("label", "u4"),
+        ("bodies", "u2"),  # TLS records in the reply that may each end a body
         ("outcome", "u1"),
         ("seen", "u1"),
         ("opens", "?"),

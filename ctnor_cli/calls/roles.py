@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ctnor_cli.calls import contents as C
 from ctnor_cli.calls.bursts import SIDE
-from ctnor_cli.calls.contents import ACCEPT
 from ctnor_cli.calls.flows import SENT_ANYTHING, SENT_PAYLOAD, SENT_SYN, SENT_SYN_ACK
 from ctnor_cli.calls.ports import is_common
 from ctnor_cli.calls.traffic import Traffic
@@ -14,12 +14,13 @@ from ctnor_cli.trace.arrays import Column, Integers, Mask, distinct
 from ctnor_cli.trace.settings import ReadSettings
 
 TRANSPORTS = {TCP: "tcp", UDP: "udp", SCTP: "sctp"}
-# What each kind of evidence is worth. Any of the first four outweighs everything after it.
-GIVEN, GROUP, HANDSHAKE, HANDSHAKE_ELSEWHERE = 1000, 300, 100, 30
+# What each kind of evidence is worth. Any of the first five outweighs everything after it.
+GIVEN, GROUP, HANDSHAKE, PAYLOAD, HANDSHAKE_ELSEWHERE = 1000, 300, 100, 50, 30
 MANY_PEERS, COMMON_PORT, ANSWERS, ONLY_RECEIVES, BELOW_EPHEMERAL = 6, 4, 3, 3, 1
 FIRST_EPHEMERAL = 32768
 LONGEST_SILENCE = 60 * 10**9  # Longer ones count as this, so that a gap between files decides nothing.
 DOUBT = 6  # turns that count for neither side, so that one exchange proves little
+_FROM_CLIENT, _FROM_SERVER = C.bits(C.REQUEST, C.POLL, C.TLS_HELLO), C.bits(C.REPLY, C.PUSH)
 
 
 def server_sides(traffic: Traffic, settings: ReadSettings) -> Integers:
@@ -63,30 +64,36 @@ def _circumstantial(traffic: Traffic, accepted: Mask, unsure: Mask) -> Column:
     answers = np.concatenate([_answers(traffic, share) for share in traffic.bursts.shares(np.flatnonzero(unsure))])
     payload = traffic.sent(SENT_PAYLOAD)[unsure]
     return (
-        HANDSHAKE_ELSEWHERE * listens[endpoint]
+        PAYLOAD * answers[:, 2:]
+        + HANDSHAKE_ELSEWHERE * listens[endpoint]
         + np.clip(2 * np.log2(peers[endpoint] / peers[endpoint[:, ::-1]]), 0, MANY_PEERS)
         + COMMON_PORT * is_common(port)
-        + ANSWERS * answers
+        + ANSWERS * answers[:, :2]
         + ONLY_RECEIVES * (~payload & payload[:, ::-1])
         + BELOW_EPHEMERAL * (port < FIRST_EPHEMERAL)
     )
 
 
 def _answers(traffic: Traffic, flows: Integers) -> Column:
-    answers = np.zeros((len(flows), 2))
+    answers = np.zeros((len(flows), 4))
     _weigh_turns(*traffic.bursts.of(flows), answers)
     return answers
 
 
 @compiled
 def _weigh_turns(bursts: Column, offsets: Column, answers: Column) -> None:
-    """For each side, the share of the flow's silence that the other side broke. Servers wait to be asked."""
+    """For each side, the share of the flow's silence that the other side broke. Servers wait to be asked.
+
+    Two more columns say whether the side sent what only a server does, or got what only a client sends.
+    """
     for row in range(len(answers)):
         turns, speaker, spoke = 0, -1, 0
         for at in range(offsets[row], offsets[row + 1]):
-            side = bursts[at]["kind"] & SIDE
-            if bursts[at]["content"] >= ACCEPT:
+            side, content = bursts[at]["kind"] & SIDE, bursts[at]["content"] & 0xFF
+            if content >= C.ACCEPT:
                 continue
+            if (_FROM_CLIENT | _FROM_SERVER) >> content & 1:
+                answers[row, 2 + (side ^ (_FROM_CLIENT >> content & 1))] = 1
             if speaker >= 0:
                 turns += side != speaker
                 answers[row, 1 - side] += min(max(bursts[at]["time"] - spoke, 0), LONGEST_SILENCE)

@@ -102,7 +102,7 @@ def _missed(peer: Any, sender: Any, acknowledgment: int) -> bool:
 def _follow(bursts: Column, first: int, stop: int, server: int, state: Column, connection: Any) -> int:
     """Place the bursts of the connection that begins at `first`, and describe it. Gives the row at which it ends."""
     asker, answerer = state[0], state[1]
-    asker["known"] = answerer["known"] = 0
+    asker["known"] = answerer["known"] = asker["acknowledged"] = answerer["acknowledged"] = 0
     opening, opened_at, asked, told, messages, frames = -1, 0, 0, 0, 0, 0
     unasked = told_until = 0
     for row in range(first, stop):
@@ -119,7 +119,10 @@ def _follow(bursts: Column, first: int, stop: int, server: int, state: Column, c
             opening, opened_at = sequence, time
         if content >= CLOSE:
             own = ahead(sequence, sender["next"] if sender["known"] else peer["acknowledged"])
-            place, missed = FRESH, missed or (1 < own <= LARGEST_WINDOW and (sender["known"] or peer["known"]) != 0)
+            place, missed = (
+                FRESH,
+                missed or (1 < own <= LARGEST_WINDOW and (sender["known"] or peer["acknowledged"]) != 0),
+            )
         elif (content != ACCEPT and not burst["kind"] & OPENS) or not sender["known"]:
             known = sender["known"]
             place = _classify(sender, time, sequence, size, acknowledgment)

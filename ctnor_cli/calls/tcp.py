@@ -4,6 +4,7 @@ import numpy as np
 
 from ctnor_cli.calls import contents as C
 from ctnor_cli.calls import streams, turns
+from ctnor_cli.calls.batches import unbatched
 from ctnor_cli.calls.bursts import SIDE
 from ctnor_cli.calls.endings import end_waiting, open_first, without_request
 from ctnor_cli.calls.endpoints.names import Names
@@ -28,7 +29,7 @@ def find_calls(bursts: Column, connections: Column, services: Services, names: N
     in_turns = np.zeros(len(bursts), CALL)
     in_turns = in_turns[: turns.find_calls(bursts, connections, np.flatnonzero(~framed), services.one_way, in_turns)]
     settle_polls(bursts, connections, in_turns, np.isin(port, KAFKA_PORTS))
-    parts = [in_turns]
+    parts = [unbatched(connections, in_turns)]
     if framed.any():
         calls, room = np.zeros(len(bursts), CALL), np.empty(len(bursts), streams.STREAM)
         calls = calls[: streams.find_calls(bursts, connections, np.flatnonzero(framed), room, calls)]

@@ -13,6 +13,8 @@ from ctnor_cli.trace.outcomes import ANSWERED, SERVER_ERROR
 
 REQUEST_GAP = 10 * MILLISECOND  # Quiet that parts two requests when the server has not spoken between them.
 REPLY_GAP = 4 * SECOND  # Quiet that ends a reply. Idle timeouts, whose goodbyes are payload under TLS, start at 5 s.
+RECORD_GAP = MILLISECOND // 4  # The same for TLS records of HTTP/2. A request's body follows its headers sooner.
+SMALLEST_BODY, FULL_RECORD = 1000, 2**14  # bytes of a TLS record that is more than headers; that is not a body's last
 MOST_WAITING = 64  # calls that share a reply
 _NO_REQUEST, _NO_REPLY = C.HOUSEKEEPING | C.bits(C.RECEIPT), C.HOUSEKEEPING | C.bits(C.PUSH)
 
@@ -27,6 +29,7 @@ def _answer(calls: Column, waiting: int, count: int, burst: Any) -> None:
         if number == count - 1 or end - call["time"] <= REPLY_GAP:
             call["end"], call["outcome"] = end, max(call["outcome"], ANSWERED)
     last["replied"] += burst["size"]
+    last["bodies"] += burst["content"] == C.TLS_DATA and SMALLEST_BODY <= burst["size"] < FULL_RECORD
     if burst["content"] == C.ERROR_REPLY:
         calls[waiting]["outcome"] = SERVER_ERROR
     calls[waiting]["rejected"] |= burst["content"] == C.REJECTION
@@ -89,5 +92,6 @@ def find_calls(bursts: Column, connections: Column, chosen: Column, one_way: Col
         connection = connections[number]
         # Where no request waits for the last one's reply, every write is one.
         gap = WRITE_GAP if connection["multiplexed"] or one_way[connection["flow"]] else REQUEST_GAP
+        gap = RECORD_GAP if connection["multiplexed"] and connection["asked"] >> C.TLS_DATA & 1 else gap
         count += _connection_calls(bursts, connection, number, gap, calls[count:])
     return count

@@ -20,7 +20,8 @@ def test_equal_datagrams_without_identification_count_unless_all_come_in_pairs(w
     for time in (0, 0.01, 0.02, 500, 1000, 1000.01):
         wire.udp(time, "fd00::1:40000", "fd00::2:8125", content=b"hits:1|c")
     assert len(read(wire)) == 6
-    assert len(read([(time + lag, frame) for time, frame in wire.frames for lag in (0, 3000)])) == 6
+    for lags in (0, 3000), (0, 3000, 7000):
+        assert len(read([(time + lag, frame) for time, frame in wire.frames for lag in lags])) == 6
 
 
 def test_pairs_are_real_where_other_datagrams_came_once(wire, read):

@@ -13,8 +13,10 @@ from ctnor_cli.capture.writer import write_pcap
 from ctnor_cli.reading.load import load
 from ctnor_cli.runtime.threads import Threads
 from ctnor_cli.trace.channels import hosts
+from ctnor_cli.trace.outcomes import NAMES
 from ctnor_cli.trace.saved import save
 from ctnor_cli.trace.settings import ChannelSettings, ReadSettings
+from ctnor_cli.trace.trace import PUSHED
 
 START = 1_700_000_000 * 10**9
 SAMPLES = Path(__file__).parents[2] / "sample_traces"
@@ -47,8 +49,8 @@ def _endpoint(text):
 class Wire:
     """Frames in the order in which they are stored. Times are milliseconds."""
 
-    def __init__(self):
-        self.frames = []
+    def __init__(self, snap=None):
+        self.frames, self.snap = [], snap
 
     def tcp(self, client="10.0.0.1:40000", server="10.0.0.2:80", first=1000):
         return Connection(self, _endpoint(client), _endpoint(server), first)
@@ -71,10 +73,14 @@ class Connection:
         self.wire, self.ends, self.next = wire, (client, server), [first, first + 500_000]
 
     def send(self, time, side, size=0, flags=ACK | PSH, back=0, lost=False):
-        """A segment of new bytes, or of those that begin `back` bytes ago. The capture misses one that is `lost`."""
+        """A segment of new bytes, or of those that begin `back` bytes ago. The capture misses one that is `lost`.
+
+        `size` may be the payload itself, of which the wire's `snap` bytes are captured.
+        """
+        payload, size = (size[: self.wire.snap], len(size)) if isinstance(size, bytes) else (b"", size)
         (source, port), (destination, other_port) = self.ends[side], self.ends[1 - side]
         numbers = (self.next[side] - back) % 2**32, self.next[1 - side] % 2**32 if flags & ACK else 0
-        transport = struct.pack(">HHIIBBHI", port, other_port, *numbers, 0x50, flags, 512, 0)
+        transport = struct.pack(">HHIIBBHI", port, other_port, *numbers, 0x50, flags, 512, 0) + payload
         if not lost:
             self.wire.frames.append((at(time), _frame(source, destination, 6, transport, 20 + size, 0)))
         self.next[side] += 0 if back else size + bool(flags & (SYN | FIN))
@@ -97,6 +103,9 @@ class Connection:
 
     def call(self, time, takes=2):
         return self.ask(time).answer(time + takes).send(time + takes + 0.1, 0, flags=ACK)
+
+    def reset(self, time, side=1):
+        return self.send(time, side, flags=RST | ACK)
 
     def close(self, time):
         return self.send(time, 0, flags=FIN | ACK).send(time + 0.1, 1, flags=FIN | ACK).send(time + 0.2, 0, flags=ACK)
@@ -128,6 +137,19 @@ def sample_frames(name):
 def calls(trace):
     """Each call's time and end, in milliseconds."""
     return sorted((ms(time), ms(end)) for time, end in zip(trace.time, trace.end, strict=True))
+
+
+def outcomes(trace):
+    """Each event's outcome, in order of time."""
+    return [NAMES[outcome] for outcome in trace.outcome[trace.time.argsort(kind="stable")]]
+
+
+def endpoints(trace):
+    return [trace.endpoints[endpoint] for endpoint in trace.endpoint[trace.time.argsort(kind="stable")]]
+
+
+def pushes(trace):
+    return sorted(map(ms, trace.time[trace.seen == PUSHED]))
 
 
 def links(trace):

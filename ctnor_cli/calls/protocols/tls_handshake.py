@@ -1,5 +1,7 @@
 """Finding the parts of a TLS handshake that look like data: in version 1.3, or past the snap length."""
 
+from typing import Any
+
 from ctnor_cli.calls.bursts import OPENS, SIDE, UNFINISHED
 from ctnor_cli.calls.contents import (
     CONTROL,
@@ -88,7 +90,7 @@ def _mark_tickets(bursts: Column, server: int) -> None:
 
 
 @step
-def _mark_goodbyes(bursts: Column, tls_port: bool) -> None:
+def _mark_goodbyes(bursts: Column, connection: Any, tls_port: bool) -> None:
     """Each side's last record may be an alert, which version 1.3 sends as data."""
     sides = 0
     for row in range(len(bursts) - 1, -1, -1):
@@ -99,6 +101,7 @@ def _mark_goodbyes(bursts: Column, tls_port: bool) -> None:
             guessed = burst["content"] == UNSEEN and tls_port and size in (CLOSE_NOTIFY, OLD_CLOSE_NOTIFY)
             if guessed or (burst["content"] == TLS_DATA and size == CLOSE_NOTIFY):
                 burst["content"] = TLS_ALERT
+                connection["asked"] |= (burst["kind"] & SIDE != connection["server"]) << TLS_ALERT
 
 
 @compiled
@@ -110,4 +113,4 @@ def mark_handshakes(bursts: Column, connections: Column, chosen: Column, tls_por
         finished = _mark_opening(mine, server, tls_port[number])
         if finished >= 0:
             _mark_tickets(mine[finished:], server)
-        _mark_goodbyes(mine, tls_port[number])
+        _mark_goodbyes(mine, connection, tls_port[number])
