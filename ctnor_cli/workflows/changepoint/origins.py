@@ -95,8 +95,21 @@ def _cause_of_weight(row: Row, known: Map) -> Row | None:
         for pair in known.pairs[host]
         if (host, pair["input_service"]) in called and pair["change"] in changes
     ]
-    alike = (pair for pair in further if _moved(pair) >= COMMENSURATE * _moved(row))
-    return _first(own, *FAILURE_CHANGES) or _first(_calls_for(row, known), failures) or _first(alike, *changes)
+    alike = (pair for pair in further if _moved(pair) >= COMMENSURATE * _moved(row) and not _new_mix(pair, known))
+    return (
+        _first(own, *FAILURE_CHANGES)
+        or _first(_calls_for(row, known), failures)
+        or _new_mix(row, known)
+        or _first(alike, *changes)
+    )
+
+
+def _new_mix(row: Row, known: Map) -> Row | None:
+    """The change in a caller, if it has sent a port other requests: some calls then rise while others fall."""
+    pairs = [] if row["input_endpoint"] else known.made_for(row)
+    if not (_first(pairs, *MORE) and _first(pairs, *FEWER)):
+        return None
+    return _first(known.sent[row["host"], row["input_service"]], *MORE, *FEWER)
 
 
 def _moved(pair: Row) -> float:

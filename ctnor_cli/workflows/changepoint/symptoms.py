@@ -46,6 +46,7 @@ class Map:
         self.calls: dict[str, list[Row]] = defaultdict(list)
         self.pairs: dict[str, list[Row]] = defaultdict(list)
         self.called: dict[str, list[Row]] = defaultdict(list)  # `calls` again, by callee
+        self.sent: dict[tuple[str, str], list[Row]] = defaultdict(list)  # `pairs` again, by callee and service
         self._of_input: dict[tuple[str, str], list[Row]] = defaultdict(list)
         for row in rows:
             if about_own_replies(row):
@@ -55,6 +56,7 @@ class Map:
                 self.called[row["output_remote"]].append(row)
             else:
                 self.pairs[row["host"]].append(row)
+                self.sent[callee(row)].append(row)
                 if row["input_role"] == REQUEST:
                     self._of_input[row["host"], row["input_service"]].append(row)
 
