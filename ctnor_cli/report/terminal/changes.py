@@ -8,7 +8,7 @@ from ctnor_cli.report.results.changes import ChangeReport, about_calls
 from ctnor_cli.report.summary import change_summary
 from ctnor_cli.report.terminal.layout import Line, aligned, grouped, paragraph
 from ctnor_cli.report.terminal.rows import by_host, output_line
-from ctnor_cli.report.text import counted, duration_text, probability_text, ratio_text
+from ctnor_cli.report.text import counted, duration_text, probability_text, ratio_text, share_text
 from ctnor_cli.report.wording import DELAY_CHANGES, change_text, input_text, interval_text, rival_text
 from ctnor_cli.trace.host import EVERY_REMOTE, REQUEST
 
@@ -86,10 +86,6 @@ def _change(row: Row, labels: Labels) -> list[Line]:
     return [line, *map(Line, paragraph("; ".join(shown), " " * 7))]
 
 
-def percent_text(share: float) -> str:
-    return f"{100 * share:.3g}%"
-
-
 def _figures(row: Row) -> tuple[list[str], list[str]]:
     """Those before and after, and what they are."""
     if row["change"] in DELAY_CHANGES:
@@ -99,7 +95,7 @@ def _figures(row: Row) -> tuple[list[str], list[str]]:
         return [ratio_text(row[f"weight_{p}"]) for p in PERIODS], [f"calls per input; 95% intervals {intervals}"]
     method = [row["output_endpoint"]] if row["output_endpoint"] else []
     if row["change"] in ("failing", "recovered"):
-        shares = [percent_text(row[f"failed_share_{period}"]) for period in PERIODS]
+        shares = [share_text(row[f"failed_share_{period}"]) for period in PERIODS]
         return shares, [*method, f"share that failed, mostly {row['failure']}"]
     tail = [f"{row['duration_percentile']}th percentile"] * (row["duration_percentile"] != 50)
     return [duration_text(row[f"duration_{period}_s"]) for period in PERIODS], method + tail

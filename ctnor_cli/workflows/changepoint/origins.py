@@ -7,8 +7,8 @@ from typing import NamedTuple
 from ctnor_cli.report.report import Row, about_own_replies
 from ctnor_cli.report.results.changes import about_calls
 from ctnor_cli.report.wording import DELAY_CHANGES
-from ctnor_cli.trace.host import EVERY_REMOTE
-from ctnor_cli.workflows.changepoint.symptoms import FAILURE_CHANGES, FEWER, MORE, Map, callee, gained, own_share, way
+from ctnor_cli.trace.host import EVERY_REMOTE, REQUEST
+from ctnor_cli.workflows.changepoint.symptoms import FAILURE_CHANGES, FEWER, MORE, Map, callee, gained, own_share, rise, way
 
 MOSTLY, PARTLY = 0.5, 0.1  # shares of a change in duration
 COMMENSURATE = 0.75  # of the share of its calls that a caller lost: what a callee must have lost to be the cause
@@ -66,7 +66,7 @@ def _cause(row: Row, known: Map) -> Row | None:
 def _cause_of_wait(row: Row, known: Map) -> Row | None:
     calls = [call for call in _calls_for(row, known) if _may_wait(row, call, known)]
     failures = _first(calls, "failing" if way(row) > 0 else "recovered")
-    if own_share(row) >= MOSTLY:
+    if own_share(row) >= MOSTLY and known.added_wait(row, calls) * way(row) < MOSTLY * abs(rise(row)):
         # A call that fails has no end, so the wait for it, and for its retry, looks like work.
         return failures
     return (
@@ -105,11 +105,16 @@ def _cause_of_weight(row: Row, known: Map) -> Row | None:
 
 
 def _new_mix(row: Row, known: Map) -> Row | None:
-    """The change in a caller, if it has sent a port other requests: some calls then rise while others fall."""
-    pairs = [] if row["input_endpoint"] else known.made_for(row)
-    if not (_first(pairs, *MORE) and _first(pairs, *FEWER)):
+    """The change in a caller that explains a port's weights by giving it other requests to serve.
+
+    The signs are calls that rise while others fall, a kind of request that came or went, and dilution.
+    """
+    if row["input_endpoint"] or row["input_role"] != REQUEST:
         return None
-    return _first(known.sent[row["host"], row["input_service"]], *MORE, *FEWER)
+    sent, pairs = known.sent[row["host"], row["input_service"]], known.made_for(row)
+    if _first(pairs, *MORE) and _first(pairs, *FEWER):
+        return _first(sent, *MORE, *FEWER)
+    return _first(sent, "added", "dropped", "increased" if row["change"] in FEWER else "decreased")
 
 
 def _moved(pair: Row) -> float:

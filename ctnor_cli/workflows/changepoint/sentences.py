@@ -3,10 +3,9 @@
 from ctnor_cli.report.labels import Labels
 from ctnor_cli.report.report import Row, about_own_replies
 from ctnor_cli.report.results.changes import about_calls
-from ctnor_cli.report.terminal.changes import percent_text
-from ctnor_cli.report.text import counted, duration_text, ratio_text
+from ctnor_cli.report.text import counted, duration_text, ratio_text, share_text
 from ctnor_cli.report.wording import DELAY_CHANGES, called_text, input_text, with_name
-from ctnor_cli.workflows.changepoint.symptoms import FAILURE_CHANGES, Map, callee, gained, own_share, rise, way
+from ctnor_cli.workflows.changepoint.symptoms import FAILURE_CHANGES, Map, callee, gained, rise, way
 
 _FAILURES = {
     "refused": "are refused",
@@ -19,7 +18,9 @@ _FAILURES = {
 def summary(host: str, change: str, ends: list[Row], symptoms: list[Row], known: Map, labels: Labels) -> str:
     """`ends` are the rows at which the way from the `symptoms` ends."""
     if change in FAILURE_CHANGES:
-        row = max(ends, key=lambda row: abs(row["failed_share_after"] - row["failed_share_before"]))
+        # Its callers also see the calls that never reached it.
+        seen = ends + [row for row in symptoms if row["change"] == change and row["output_remote"] == host]
+        row = max(seen, key=lambda row: abs(row["failed_share_after"] - row["failed_share_before"]))
         sentences = [_failures(row, host, labels)]
     elif about_calls(ends[0]):
         row = max(ends, key=lambda row: abs(gained(row)))
@@ -46,7 +47,7 @@ def _calls(row: Row, host: str, labels: Labels) -> str:
 
 
 def _failures(row: Row, host: str, labels: Labels) -> str:
-    before, after = (percent_text(row[f"failed_share_{period}"]) for period in ("before", "after"))
+    before, after = (share_text(row[f"failed_share_{period}"]) for period in ("before", "after"))
     if row["change"] == "recovered":
         return f"{_calls(row, host, labels)} have recovered: {after} fail, was {before}"
     return f"{after} of {_calls(row, host, labels)} {_FAILURES[row['failure']]}, was {before}"
@@ -68,11 +69,9 @@ def _cost(row: Row, host: str, symptoms: list[Row], known: Map, labels: Labels) 
         return "Its other links are slow too, so look at its network or its processor"
     costs = []
     for served in (each for each in symptoms if about_own_replies(each) and each["host"] != host and way(each) > 0):
-        weights = known.weights(served)
-        calls = [call for call in known.calls[served["host"]] if call["output_remote"] == host and way(call) > 0]
+        calls = [call for call in known.calls[served["host"]] if call["output_remote"] == host]
         # Calls that run side by side add less than their sum, and other backends may add to the same wait.
-        in_series = sum(weights.get(callee(call), 0) * rise(call) for call in calls)
-        costs.append((min(in_series, rise(served) * (1 - own_share(served))), served))
+        costs.append((min(known.added_wait(served, calls), rise(served)), served))
     cost, served = max(costs, key=lambda item: item[0] * item[1]["input_events_after"], default=(0, row))
     if cost <= 0:
         return ""

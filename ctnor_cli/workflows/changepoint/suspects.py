@@ -35,7 +35,8 @@ def with_suspects(report: Changes, unlisted: Sequence[Row] = ()) -> Changes:
     shares = {key: _share(key, list(rows.values()), known, whole) for key, rows in ends.items()}
     # Requests that time out make fewer calls, so a host's missing calls come after whatever makes it wait.
     if slowest := max((key for key in ends if key[1] == "takes_longer"), key=shares.__getitem__, default=None):
-        for key in {(row["host"], change) for row in symptoms[slowest] for change in FEWER} & shares.keys():
+        waiting = {slowest[0], *(row["host"] for row in symptoms[slowest])}
+        for key in {(host, change) for host in waiting for change in FEWER} & shares.keys():
             shares[key] = min(shares[key], shares[slowest])
     ranked = sorted(ends, key=lambda key: (_tier(key[1]), -shares[key], key[1] in FEWER, key))
     suspects = [

@@ -1,6 +1,6 @@
 """The rows of a report of changes, arranged as a map."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 
 from ctnor_cli.report.report import Row, about_own_replies
@@ -78,3 +78,14 @@ class Map:
             weight = max(pair["weight_before"] or 0, pair["weight_after"] or 0, weights.get(callee(pair), 0))
             weights[callee(pair)] = weight
         return weights
+
+    def added_wait(self, row: Row, calls: Iterable[Row]) -> float:
+        """The seconds that the change in these calls adds to each of a row's requests, if it waits for each in turn."""
+        weights, counts = self.weights(row), Counter[tuple[str, str]]()
+        for call in self.calls[row["host"]]:
+            counts[callee(call)] += call["input_events_after"] * bool(call["output_endpoint"])
+        return sum(
+            weights.get(callee(call), 0) * gained(call) / max(counts[callee(call)], call["input_events_after"])
+            for call in calls
+            if way(call) == way(row)
+        )

@@ -13,7 +13,9 @@ from ctnor_cli.runtime.units import NANOSECONDS
 from ctnor_cli.trace import outcomes
 
 DURATION_CHANGES = ("takes_longer", "takes_less")
-PERCENTILES = (50, 90, 99)
+# Tails are more restless than the median, so each percentile must move by this power of the least effect.
+POWERS = {50: 1, 75: 1.5, 90: 2, 99: 3}
+PERCENTILES = tuple(POWERS)
 # Durations drift, so only a good part of a period is evidence about them. A few seconds of failures are an outage.
 BLOCKS, SHORTEST_BLOCK, LONGEST_FAILURE_BLOCK = 30, 0.25, 1.0
 TAIL_CALLS = 5  # beyond a percentile, in both periods together, for a test of it
@@ -66,8 +68,8 @@ def duration_test(comparison: Comparison, settings: ChangeSettings) -> CallTest 
     if np.ptp(pooled) <= least:
         return None  # No way of dividing these calls could show the least effect, so this is no hypothesis.
     tests = []
-    for rank, percentile in enumerate(PERCENTILES):
-        if not rank:
+    for percentile, power in POWERS.items():
+        if percentile == PERCENTILES[0]:
             values = [np.log(duration + RESOLUTION) for duration in durations]
             statistic, p_value = mean_test(values, blocks)
         elif len(pooled) * (100 - percentile) >= 100 * TAIL_CALLS:
@@ -78,9 +80,9 @@ def duration_test(comparison: Comparison, settings: ChangeSettings) -> CallTest 
             break
         grew = values[1].mean() > values[0].mean()
         shorter, longer = (np.percentile(duration, percentile) for duration in durations[:: 1 if grew else -1])
-        # Tails are more restless than the median, and a healthy service queues a little more when it is busier.
+        # A healthy service queues a little more when it is busier.
         busier = max(comparison.load_ratio if grew else 1 / comparison.load_ratio, 1)
-        factor = (1 + settings.min_effect) ** (rank + 1) * busier**0.5
+        factor = (1 + settings.min_effect) ** power * busier**0.5
         change = "none" if longer <= max(shorter * factor, shorter + least) else DURATION_CHANGES[not grew]
         tests.append(CallTest(comparison, change, statistic, p_value, percentile))
     best = min(tests, key=lambda test: (test.change == "none", test.p_value))
