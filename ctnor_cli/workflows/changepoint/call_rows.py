@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ctnor_cli.inference.changes.calls.compare import DURATION_CHANGES, PERCENTILES, CallTest
+from ctnor_cli.inference.changes.calls.compare import DURATION_CHANGES, PERCENTILES, RESOLUTION, CallTest
 from ctnor_cli.inference.changes.calls.own_time import own_time
 from ctnor_cli.inference.changes.calls.samples import Sample, Subject
 from ctnor_cli.model.arrays import Floats
@@ -47,11 +47,25 @@ def _row(test: CallTest, q_value: float, changed: bool) -> Row:
         row[f"input_events_{period}"] = len(sample)
         if len(concluded := sample.concluded()):
             row[f"failed_share_{period}"] = number(outcomes.failed(concluded.outcome).mean())
-        if len(answered := sample.answered()):
-            row[f"duration_{period}_s"] = number(np.percentile(answered.duration, percentile))
-            row[f"duration_mean_{period}_s"] = number(answered.duration.mean())
-            if test.change in DURATION_CHANGES:
-                row[f"own_time_{period}_s"] = number(own_time(answered, comparison.subject.callee is None).mean())
+    return row | _durations(test, percentile)
+
+
+def _durations(test: CallTest, percentile: int) -> Row:
+    answered = [sample.answered() for sample in test.comparison.samples]
+    periods = {period: sample for period, sample in zip(PERIODS, answered, strict=True) if len(sample)}
+    if not periods:
+        return {}
+    levels = {period: np.percentile(sample.duration, [percentile, 99]) for period, sample in periods.items()}
+    # One stall in the quicker period could otherwise outweigh a change in all the calls.
+    _, longest = max(map(tuple, levels.values()))
+    row = {}
+    for period, sample in periods.items():
+        kept = np.minimum(longest / np.maximum(sample.duration, RESOLUTION), 1)
+        row[f"duration_{period}_s"] = number(levels[period][0])
+        row[f"duration_mean_{period}_s"] = number((sample.duration * kept).mean())
+        if test.change in DURATION_CHANGES:
+            own = own_time(sample, served=test.comparison.subject.callee is None)
+            row[f"own_time_{period}_s"] = number((own * kept).mean())
     return row
 
 

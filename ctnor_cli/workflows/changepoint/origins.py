@@ -8,7 +8,17 @@ from ctnor_cli.report.report import Row, about_own_replies
 from ctnor_cli.report.results.changes import about_calls
 from ctnor_cli.report.wording import DELAY_CHANGES
 from ctnor_cli.trace.host import EVERY_REMOTE, REQUEST
-from ctnor_cli.workflows.changepoint.symptoms import FAILURE_CHANGES, FEWER, MORE, Map, callee, gained, own_share, rise, way
+from ctnor_cli.workflows.changepoint.symptoms import (
+    FAILURE_CHANGES,
+    FEWER,
+    MORE,
+    Map,
+    callee,
+    gained,
+    own_share,
+    rise,
+    way,
+)
 
 MOSTLY, PARTLY = 0.5, 0.1  # shares of a change in duration
 COMMENSURATE = 0.75  # of the share of its calls that a caller lost: what a callee must have lost to be the cause

@@ -5,6 +5,7 @@ from ctnor_cli.report.report import Row, about_own_replies
 from ctnor_cli.report.results.changes import about_calls
 from ctnor_cli.report.text import counted, duration_text, ratio_text, share_text
 from ctnor_cli.report.wording import DELAY_CHANGES, called_text, input_text, with_name
+from ctnor_cli.workflows.changepoint.origins import PARTLY
 from ctnor_cli.workflows.changepoint.symptoms import FAILURE_CHANGES, Map, callee, gained, rise, way
 
 _FAILURES = {
@@ -73,7 +74,7 @@ def _cost(row: Row, host: str, symptoms: list[Row], known: Map, labels: Labels) 
         # Calls that run side by side add less than their sum, and other backends may add to the same wait.
         costs.append((min(known.added_wait(served, calls), rise(served)), served))
     cost, served = max(costs, key=lambda item: item[0] * item[1]["input_events_after"], default=(0, row))
-    if cost <= 0:
+    if cost <= PARTLY * abs(rise(served)):
         return ""
     requests = served["input_endpoint"] or served["input_service"]
     return f"This adds {duration_text(cost)} to {requests} on {_host(served['host'], labels)}"

@@ -73,10 +73,10 @@ class Map:
 
     def weights(self, row: Row) -> dict[tuple[str, str], float]:
         """How many calls to each service those requests make, in the period in which they make more."""
-        weights: dict[tuple[str, str], float] = {}
+        weights: dict[tuple[str, str], float] = defaultdict(float)
         for pair in self.made_for(row):
-            weight = max(pair["weight_before"] or 0, pair["weight_after"] or 0, weights.get(callee(pair), 0))
-            weights[callee(pair)] = weight
+            share = min(pair["input_events_after"] / max(row["input_events_after"], 1), 1)
+            weights[callee(pair)] += share * max(pair["weight_before"] or 0, pair["weight_after"] or 0)
         return weights
 
     def added_wait(self, row: Row, calls: Iterable[Row]) -> float:
