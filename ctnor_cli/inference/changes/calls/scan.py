@@ -22,6 +22,8 @@ from ctnor_cli.trace.arrays import Column
 from ctnor_cli.trace.spans import clip, duration
 
 PROMISING = 0.02  # the p-value below which a cut gets the full test
+FEWEST_SCANNED = 20
+SHORTEST_SLOWDOWN = 12  # seconds: a busy machine stalls for a few now and then
 STEPS = 600  # the most moments at which a cut is tried
 SHORTEST_STEP = 250_000_000  # nanoseconds
 
@@ -30,9 +32,9 @@ Test = Callable[[Comparison, ChangeSettings], CallTest | None]
 
 def scan_durations(subject: Subject, sample: Sample, spans: Times, settings: ChangeSettings) -> list[CallTest]:
     answered = sample.answered()
-    if not len(answered):
-        return []
     durations = answered.duration
+    if len(durations) < FEWEST_SCANNED or np.ptp(durations) <= float(settings.min_delay_effect):
+        return []
     series = [np.log(durations + RESOLUTION), *(durations > tail for tail in np.percentile(durations, PERCENTILES[1:]))]
     searches = (_scan(duration_test, subject, sample, spans, _cuts(answered, each, spans), settings) for each in series)
     # The series find the same change at slightly different times, so the first that finds any speaks for all.
@@ -66,13 +68,13 @@ def _scan(
     test: Test, subject: Subject, sample: Sample, spans: Times, cuts: dict[int, bool], settings: ChangeSettings
 ) -> Iterator[CallTest]:
     """Each cut is tested between its neighbours. The least convincing goes, until all mark a change."""
-    cuts = dict(cuts)
+    cuts, least = dict(cuts), SHORTEST_SLOWDOWN if test is duration_test else 0
     while cuts:
         edges, tests = [int(spans[0, 0]), *cuts, int(spans[-1, 1]) + 1], {}
         for start, cut, stop in zip(edges, edges[1:], edges[2:], strict=False):
             parts = sample.between(start, cut), sample.between(cut, stop)
             seconds = duration(clip(spans, start, cut)), duration(clip(spans, cut, stop))
-            found = test(Comparison(subject, parts, seconds, (start, cut, stop)), settings) if all(seconds) else None
+            found = test(Comparison(subject, parts, seconds, (start, cut, stop)), settings) if min(seconds) > least else None
             if found and found.change != "none":
                 p_value = float(segments.allowing_for_search(np.array(found.p_value), cuts[cut]))
                 tests[cut] = replace(found, p_value=p_value)
