@@ -22,6 +22,7 @@ from ctnor_cli.trace.trace import REPLIED, RULES, Trace, join
 from ctnor_cli.workflows.monitor.captures import Capture
 
 COPY_LAG = 250_000  # nanoseconds within which a machine forwards a packet
+MOST_ROUND_TRIPS = 5  # that the older rules took for calls, for each true one
 
 
 def outdated_since(periods: dict[int, Trace]) -> int | None:
@@ -54,12 +55,11 @@ def with_outcomes(trace: Trace) -> Trace:
 
 
 def beyond_counting(row: Row, before: Trace, settings: ChannelSettings) -> bool:
-    """Whether a change would show under any rules: a callee that has stopped answering, is new, or is given up."""
+    """Whether a change would show under any rules: a callee that refuses or ignores calls, is new, or is given up."""
     if row["change"] == "failing":
-        return (
-            row["failure"] in ("refused", "unanswered")
-            and row["failed_share_before"] < 0.1 < 0.5 < row["failed_share_after"]
-        )
+        # Streams that timed out among others looked answered, and handshakes made any failure look rarer.
+        plain = row["failure"] == "refused" or (row["failure"] == "unanswered" and row["failed_share_after"] > 0.5)
+        return plain and row["failed_share_after"] > MOST_ROUND_TRIPS * row["failed_share_before"]
     if row["input_role"] != REQUEST or row["change"] not in ("added", "dropped"):
         return False
     before = selected(before, settings)
