@@ -1,4 +1,4 @@
-"""Durations as users write them."""
+"""Durations and amounts as users write them."""
 
 import math
 import re
@@ -20,10 +20,14 @@ def seconds(duration: str | float | timedelta, option: str) -> float:
     text = str(duration.total_seconds() if isinstance(duration, timedelta) else duration).strip()
     if re.fullmatch(f"(?:{_PART})+", text):
         return sum(float(number) * _SECONDS_IN[unit] for number, unit in re.findall(_PART, text))
+    return amount(text, option, "a duration such as 500ms, 2s or 10m")
+
+
+def amount(given: str | float, option: str, wanted: str = "a number of 0 or more") -> float:
     try:
-        value = float(text)
+        value = float(given)
     except ValueError:
         value = math.nan
     if not 0 <= value < math.inf:
-        raise CtnorError(f"{option}: {text!r} is not a duration such as 500ms, 2s or 10m")
+        raise CtnorError(f"{option}: {str(given)!r} is not {wanted}")
     return value

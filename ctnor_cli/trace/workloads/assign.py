@@ -50,10 +50,10 @@ def assigned(trace: Trace, settings: ChannelSettings, *, prefer: int | None = No
     cuts = np.unique(
         [time for claims in claimed.values() for c in claims for time in (c.since, min(c.until, LATEST - 1) + 1)]
     )
-    cuts = np.append(-LATEST, cuts[(cuts > trace.spans[0, 0]) & (cuts <= trace.spans[-1, 1])])
-    cuts[0] = trace.spans[0, 0]
+    cuts = np.append(trace.spans[0, 0], cuts[(cuts > trace.spans[0, 0]) & (cuts <= trace.spans[-1, 1])])
     pieces = _cut(trace, cuts[1:])
     stretch = np.searchsorted(cuts[1:], pieces.time[pieces.offsets[:-1]], "right")
+    # A tenure is an address during one stretch between cuts.
     tenures, tenure = np.unique(pieces.links[:, :2] * len(cuts) + stretch[:, None], return_inverse=True)
     address, since = (tenures // len(cuts)).tolist(), cuts[tenures % len(cuts)].tolist()
     holding = [holders(claimed[at], time) if at in claimed else [] for at, time in zip(address, since, strict=True)]

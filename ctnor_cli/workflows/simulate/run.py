@@ -39,11 +39,11 @@ class SimulationSettings:
         seconds, mean_delay = units.seconds(given.duration, "--duration"), units.seconds(given.delay, "--delay")
         first = _start(str(given.start), seconds)
         weights = str(given.weights).split(",") if isinstance(given.weights, str | int | float) else given.weights
-        each = tuple(_amount(weight, "--weights") for weight in weights)
+        each = tuple(units.amount(weight, "--weights") for weight in weights)
         if len(each) > MOST_CLIENTS:
             raise CtnorError(f"--weights: at most {MOST_CLIENTS} clients, not {len(each)}")
-        inputs = _amount(given.input_rate, "--input-rate") * seconds / 3600
-        noise = _amount(given.noise_rate, "--noise-rate") * seconds / 3600
+        inputs = units.amount(given.input_rate, "--input-rate") * seconds / 3600
+        noise = units.amount(given.noise_rate, "--noise-rate") * seconds / 3600
         if inputs <= 0.5:
             raise CtnorError(f"no client makes a request in {given.duration}; raise --duration or --input-rate")
         if (calls := max(inputs, 1) * (len(each) + sum(each)) + noise) > MOST_CALLS:
@@ -51,16 +51,6 @@ class SimulationSettings:
                 f"about {calls:.3g} calls is over the limit of {MOST_CALLS:,}; lower --duration, --weights or the rates"
             )
         return cls(Scenario(each, seconds, round(inputs), round(noise), mean_delay), given.seed, first)
-
-
-def _amount(given: str | float, option: str) -> float:
-    try:
-        value = float(given)
-    except ValueError:
-        value = math.nan
-    if not 0 <= value < math.inf:
-        raise CtnorError(f"{option}: {str(given)!r} is not a number of 0 or more")
-    return value
 
 
 def _start(text: str, seconds: float) -> int:
