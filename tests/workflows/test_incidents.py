@@ -48,6 +48,16 @@ def test_each_kind_of_fault_has_one_suspect(rng, fault, suspect):
     assert suspects(compared(site(rng), site(rng, **fault))) == [suspect]
 
 
+def test_a_few_failures_do_not_excuse_a_service_that_is_slow_for_all(rng):
+    report = compared(site(rng), site(rng, work=0.05, refused=0.04))
+    assert suspects(report) == [("db", "failing"), ("web", "takes_longer")]
+
+
+def test_a_client_whose_calls_are_quick_and_sound_hears_nothing(rng):
+    report = compared(client(rng, 0.001), client(rng, 0.001), host="client")
+    assert (report.hosts, report.rows, report.notes) == (["client"], [], [])
+
+
 def test_a_database_that_comes_back_has_recovered(rng):
     report = compared(site(rng, refused=1), site(rng))
     (row,) = (row for row in report.rows if row["change"] == "recovered")

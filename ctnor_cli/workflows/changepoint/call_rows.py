@@ -18,8 +18,9 @@ PERIODS = ("before", "after")
 
 
 def call_rows(tests: Sequence[CallTest], q_values: Floats, fdr: float) -> list[Row]:
-    """One row for each subject, or for each cut of a scan."""
-    judged = [(test, q, test.change != "none" and q <= fdr) for test, q in zip(tests, q_values.tolist(), strict=True)]
+    """One row for each subject, or for each cut of a scan. `q_values` are those of the hypotheses."""
+    q_value_of = dict(zip((id(test) for test in tests if test.hypothesis), q_values.tolist(), strict=True))
+    judged = [(test, q := q_value_of.get(id(test), 1), test.change != "none" and q <= fdr) for test in tests]
     judged.sort(key=lambda item: (not item[2], KINDS.index(item[0].change), item[0].p_value))
     rows, subjects, cuts = [], set(), set()
     for test, q_value, changed in judged:

@@ -35,7 +35,7 @@ def change_report(
     records = np.concatenate([np.empty(0, CHANGE), *(part.records for part in found)])
     host = np.repeat(np.arange(len(found)), [len(part.records) for part in found])
     # On a busy machine many calls move a little. Were those discoveries, they would lower the bar for all others.
-    further = [1 if test.change == "none" else test.p_value for test in tests]
+    further = [1 if test.change == "none" else test.p_value for test in tests if test.hypothesis]
     among = sum((part.hypotheses for part in found), Hypotheses())
     verdicts = judge(records, among, settings.discovery, settings.change, further)
     order = np.lexsort((-verdicts.statistic.round(5), ~verdicts.changed, host))
@@ -62,7 +62,7 @@ def change_report(
         CHANGE_COLUMNS,
         [dict.fromkeys(CHANGE_COLUMNS) | row for row in sorted(rows, key=_by_host)],
         recorded,
-        _notes(records, served, verdicts, settings),
+        _notes(records, served, verdicts, settings) if verdicts.hypotheses or not tests else [],
         hosts=sorted(analysed, key=address_order),
         hypotheses=verdicts.hypotheses,
         models=fitted,

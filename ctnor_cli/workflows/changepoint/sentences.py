@@ -5,8 +5,8 @@ from ctnor_cli.report.report import Row, about_own_replies
 from ctnor_cli.report.results.changes import about_calls
 from ctnor_cli.report.text import counted, duration_text, ratio_text, share_text
 from ctnor_cli.report.wording import DELAY_CHANGES, called_text, input_text, with_name
-from ctnor_cli.workflows.changepoint.origins import PARTLY
-from ctnor_cli.workflows.changepoint.symptoms import FAILURE_CHANGES, Map, callee, gained, rise, way
+from ctnor_cli.workflows.changepoint.causes import PARTLY
+from ctnor_cli.workflows.changepoint.symptoms import FAILURE_CHANGES, Map, callee, failed_more, gained, rise, way
 
 _FAILURES = {
     "refused": "are refused",
@@ -21,7 +21,7 @@ def summary(host: str, change: str, ends: list[Row], symptoms: list[Row], known:
     if change in FAILURE_CHANGES:
         # Its callers also see the calls that never reached it.
         seen = ends + [row for row in symptoms if row["change"] == change and row["output_remote"] == host]
-        row = max(seen, key=lambda row: abs(row["failed_share_after"] - row["failed_share_before"]))
+        row = max(seen, key=failed_more)
         sentences = [_failures(row, host, labels)]
     elif about_calls(ends[0]):
         row = max(ends, key=lambda row: abs(gained(row)))

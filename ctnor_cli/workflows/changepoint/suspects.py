@@ -10,7 +10,7 @@ from ctnor_cli.report.report import Row, about_own_replies
 from ctnor_cli.report.results.changes import ChangeReport, Suspect, about_calls
 from ctnor_cli.workflows.changepoint.origins import origins
 from ctnor_cli.workflows.changepoint.sentences import summary
-from ctnor_cli.workflows.changepoint.symptoms import FAILURE_CHANGES, FEWER, MORE, Map, gained, own_share
+from ctnor_cli.workflows.changepoint.symptoms import FAILURE_CHANGES, FEWER, MORE, Map, failed_more, gained, own_share
 
 # From the worst kind of change to the mildest. Within a tier, the larger share of the traffic comes first.
 TIERS = (("failing",), ("takes_longer", *FEWER), MORE, ("recovered",), ("takes_less",), ("slower",), ("faster",))
@@ -71,7 +71,7 @@ def _share(key: Key, ends: list[Row], known: Map, whole: float) -> float:
     """The share that is amiss: of the calls to it, of the time that requests take, or of the calls that it makes."""
     host, change = key
     if change in FAILURE_CHANGES:
-        return max(abs(row["failed_share_after"] - row["failed_share_before"]) for row in ends)
+        return max(map(failed_more, ends))
     if about_calls(ends[0]):
         return sum(abs(gained(row)) * _own(row) for row in ends) / max(whole, 1e-9)
     calls = [

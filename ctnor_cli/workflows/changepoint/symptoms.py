@@ -2,8 +2,9 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
+from itertools import product
 
-from ctnor_cli.report.report import Row, about_own_replies
+from ctnor_cli.report.report import ANY, Row, about_own_replies
 from ctnor_cli.report.results.changes import about_calls
 from ctnor_cli.trace.host import REQUEST
 
@@ -34,6 +35,11 @@ def own_share(row: Row) -> float:
     return rise(row, "own_time") / rise(row) if rise(row) else 1
 
 
+def failed_more(row: Row) -> float:
+    """The share of the calls that fail in one period only."""
+    return abs(row["failed_share_after"] - row["failed_share_before"])
+
+
 def callee(row: Row) -> tuple[str, str]:
     return row["output_remote"], row["output_service"]
 
@@ -47,7 +53,7 @@ class Map:
         self.pairs: dict[str, list[Row]] = defaultdict(list)
         self.called: dict[str, list[Row]] = defaultdict(list)  # `calls` again, by callee
         self.sent: dict[tuple[str, str], list[Row]] = defaultdict(list)  # `pairs` again, by callee and service
-        self._of_input: dict[tuple[str, str], list[Row]] = defaultdict(list)
+        self._of_input: dict[tuple[str, str, str, str | None], list[Row]] = defaultdict(list)
         for row in rows:
             if about_own_replies(row):
                 self.served[row["host"]].append(row)
@@ -58,7 +64,8 @@ class Map:
                 self.pairs[row["host"]].append(row)
                 self.sent[callee(row)].append(row)
                 if row["input_role"] == REQUEST:
-                    self._of_input[row["host"], row["input_service"]].append(row)
+                    for remote, endpoint in product({row["input_remote"], ANY}, {row["input_endpoint"], None}):
+                        self._of_input[row["host"], row["input_service"], remote, endpoint].append(row)
 
     def replies(self, call: Row) -> list[Row]:
         """The callee's side of a row about calls. Logs may name a service differently at its two ends."""
@@ -68,8 +75,9 @@ class Map:
 
     def made_for(self, row: Row) -> list[Row]:
         """The pairs of the requests that a row is about."""
-        pairs, endpoint = self._of_input[row["host"], row["input_service"]], row["input_endpoint"]
-        return [pair for pair in pairs if not endpoint or pair["input_endpoint"] == endpoint]
+        if row["input_role"] not in (REQUEST, ANY):
+            return []
+        return self._of_input[row["host"], row["input_service"], row["input_remote"], row["input_endpoint"]]
 
     def weights(self, row: Row) -> dict[tuple[str, str], float]:
         """How many calls to each service those requests make, in the period in which they make more."""

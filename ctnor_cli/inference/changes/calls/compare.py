@@ -52,6 +52,7 @@ class CallTest:
     statistic: float
     p_value: float
     percentile: int | None = None  # of the durations; None for a test of failures
+    hypothesis: bool = True  # False if no way of dividing the calls between the periods could show the least effect
 
 
 def duration_test(comparison: Comparison, settings: ChangeSettings) -> CallTest | None:
@@ -66,7 +67,7 @@ def duration_test(comparison: Comparison, settings: ChangeSettings) -> CallTest 
     if comb(sum(counts), counts[0]) < FEW_ARRANGEMENTS:
         least *= GROSS
     if np.ptp(pooled) <= least:
-        return None  # No way of dividing these calls could show the least effect, so this is no hypothesis.
+        return CallTest(comparison, "none", 0, 1, PERCENTILES[0], hypothesis=False)
     tests = []
     for percentile, power in POWERS.items():
         if percentile == PERCENTILES[0]:
@@ -97,7 +98,7 @@ def failure_test(comparison: Comparison, settings: ChangeSettings) -> CallTest |
         return None
     failed = [outcomes.failed(sample.outcome) for sample in concluded]
     if not any(part.any() for part in failed):
-        return None  # No way of dividing these calls could show anything, so this is no hypothesis.
+        return CallTest(comparison, "none", 0, 1, hypothesis=False)
     seconds = min(comparison.block_seconds, LONGEST_FAILURE_BLOCK)
     statistic, p_value = share_test(failed, [_blocks(sample, seconds) for sample in concluded])
     before, after = (part.mean() for part in failed)

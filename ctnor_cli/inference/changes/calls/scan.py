@@ -33,8 +33,10 @@ Test = Callable[[Comparison, ChangeSettings], CallTest | None]
 def scan_durations(subject: Subject, sample: Sample, spans: Times, settings: ChangeSettings) -> list[CallTest]:
     answered = sample.answered()
     durations = answered.duration
-    if len(durations) < FEWEST_SCANNED or np.ptp(durations) <= float(settings.min_delay_effect):
+    if len(durations) < FEWEST_SCANNED:
         return []
+    if np.ptp(durations) <= float(settings.min_delay_effect):
+        return [replace(_steady(subject, sample, spans, PERCENTILES[0]), hypothesis=False)]
     series = [np.log(durations + RESOLUTION), *(durations > tail for tail in np.percentile(durations, PERCENTILES[1:]))]
     searches = (_scan(duration_test, subject, sample, spans, _cuts(answered, each, spans), settings) for each in series)
     # The series find the same change at slightly different times, so the first that finds any speaks for all.
@@ -74,7 +76,11 @@ def _scan(
         for start, cut, stop in zip(edges, edges[1:], edges[2:], strict=False):
             parts = sample.between(start, cut), sample.between(cut, stop)
             seconds = duration(clip(spans, start, cut)), duration(clip(spans, cut, stop))
-            found = test(Comparison(subject, parts, seconds, (start, cut, stop)), settings) if min(seconds) > least else None
+            found = (
+                test(Comparison(subject, parts, seconds, (start, cut, stop)), settings)
+                if min(seconds) > least
+                else None
+            )
             if found and found.change != "none":
                 p_value = float(segments.allowing_for_search(np.array(found.p_value), cuts[cut]))
                 tests[cut] = replace(found, p_value=p_value)
