@@ -31,6 +31,7 @@ def test_a_slow_database_is_the_suspect_and_those_who_wait_are_listed_under_it(r
     assert {row["suspect"] for row in report.rows} == {"db"}
     table = " ".join(to_table(report).split())
     assert table.startswith("1. db: calls to tcp/5432 take 20 ms, were 1.0 ms. This adds 58 ms to tcp/80")
+    assert table.index("db change") < table.index("web change") < table.index("front change")
     assert "starts later" in table and "slower" not in table
 
 

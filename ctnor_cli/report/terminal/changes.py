@@ -43,8 +43,9 @@ def _hosts(rows: list[Row], labels: Labels, every: bool, first: str | None = Non
         servers = {row["host"] for row in rows if row["input_role"] == REQUEST or about_own_replies(row)}
         alike = grouped(sorted(rows, key=lambda row: -row["input_events_after"]), lambda row: _common(row, servers))
         rows = [group[0] | {"clients": len(group)} for group in alike.values()]
-    blocks = []
-    for host, its in sorted(by_host(rows), key=lambda item: item[0] != first):
+    blocks, hops = [], _hops(rows, first)
+    rows = rows if every else _without_repeats(rows, first)
+    for host, its in sorted(by_host(rows), key=lambda item: hops.get(item[0], len(hops))):
         lines, most = [Line(host, labels.names.get(host), HEADINGS)], len(its) if every else MOST_ROWS
         for group in grouped(its[:most], lambda row: _input(row, labels)).values():
             lines.append(Line(f"  {_input(group[0], labels)}"))
@@ -54,6 +55,27 @@ def _hosts(rows: list[Row], labels: Labels, every: bool, first: str | None = Non
             lines.append(Line(f"  ... and {counted(len(rest), 'more change')}; --format csv lists every row"))
         blocks.append(lines)
     return blocks
+
+
+def _hops(rows: list[Row], first: str | None) -> dict[str | None, int]:
+    """A number for each host that grows with its distance from the `first`, along the calls that lead there."""
+    hops: dict[str | None, int] = {}
+    reached, callers = {first}, grouped(rows, lambda row: row["output_remote"])
+    while reached:
+        hops |= dict.fromkeys(reached, len(hops))
+        reached = {row["host"] for host in reached for row in callers.get(host, ())} - hops.keys()
+    return hops
+
+
+def _without_repeats(rows: list[Row], first: str | None) -> list[Row]:
+    """Further out than the suspect's own callers, a host's replies stand for the calls to it."""
+    replies = {
+        (row["host"], row["input_service"], row["input_endpoint"], row["change"])
+        for row in rows
+        if about_own_replies(row) and row["host"] != first
+    }
+    calls = ((row["output_remote"], row["output_service"], row.get("output_endpoint"), row["change"]) for row in rows)
+    return [row for row, call in zip(rows, calls, strict=True) if call not in replies]
 
 
 def _common(row: Row, servers: set[str]) -> Hashable:
