@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ctnor_cli.inference.parents.spans import CALL, PUSHED
-from ctnor_cli.report.data import SCHEMA
-from ctnor_cli.report.report import KEY_COLUMNS, NAME_COLUMNS
+from ctnor_cli.report.report import KEY_COLUMNS, NAME_COLUMNS, SCHEMA
 from ctnor_cli.report.results.traces import TraceReport
 from ctnor_cli.report.text import csv_text
 from ctnor_cli.report.traces import cells
