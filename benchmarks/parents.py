@@ -58,7 +58,9 @@ def trace_of(calls: pd.DataFrame, endpoints: bool) -> Trace:
         views=(np.array([[calls["start"].min(), calls["end"].max()]]),),
         view=np.zeros(len(addresses), np.int64),
     )
-    return arranged(replace(trace, endpoint=endpoint[1:].astype(np.uint16), endpoints=tuple(labels)) if endpoints else trace)
+    return arranged(
+        replace(trace, endpoint=endpoint[1:].astype(np.uint16), endpoints=tuple(labels)) if endpoints else trace
+    )
 
 
 def _spans_of_calls(calls: pd.DataFrame, spans: Spans, kind: int, times: list[str]) -> Integers:

@@ -17,8 +17,9 @@ from ctnor_cli.runtime.units import NANOSECONDS
 from ctnor_cli.trace.arrays import Column
 from ctnor_cli.trace.host import Host
 
-LEARNING, FINAL = Search(16, 1e-4), Search(64, 1e-6)
+LEARNING, FINAL = Search(16, 1e-4), Search(32, 1e-6)
 MOST_ROUNDS, LEAST_GAIN = 10, 0.005  # The gain is in log likelihood for each call.
+CROWDED, PASSES = 0.2, 5  # A timeline gets this many passes if the beam is full at this share of its calls.
 UNEXPLAINED = 0.005  # a share of calls
 SAMPLE, STRETCH = 16_000, 2000  # calls: the most that a host learns from, and how many of those lie together
 
@@ -46,11 +47,20 @@ def assign(host: Host, links: Column, called: Column, window_s: float) -> Parent
     model = _fit(first_guesses(host, labels, every, links, tick, window), _sample(every), window, rng)
     parents = Parents(np.full(len(called), -1), np.ones(len(called)))
     for timeline in every:
-        found, rows = decode(model, timeline, FINAL, rng), timeline.calls["row"][:-1]
-        owned = found.best >= 0
-        parents.request[rows[owned]] = timeline.requests["row"][found.best[owned]]
-        parents.probability[rows] = np.minimum(found.probability, 1)
+        rows = timeline.calls["row"][:-1]
+        owner, parents.probability[rows] = _consensus(model, timeline, rng)
+        parents.request[rows] = np.append(timeline.requests["row"], -1)[owner]
     return parents
+
+
+def _consensus(model: Model, timeline: Timeline, rng: np.random.Generator) -> tuple[Integers, Floats]:
+    """A full beam drops real alternatives, and is then too sure. Further passes drop others, and all of them vote."""
+    passes = [decode(model, timeline, FINAL, rng)]
+    if passes[0].crowding > CROWDED:
+        passes += [decode(model, timeline, FINAL, rng) for _ in range(PASSES - 1)]
+    owners, sure = np.maximum([each.best for each in passes], -1), np.array([each.probability for each in passes])
+    support = np.array([(sure * (owners == owner)).mean(axis=0) for owner in owners])
+    return owners[support.argmax(axis=0), np.arange(len(timeline))], np.minimum(support.max(axis=0), 1)
 
 
 def _sample(every: Sequence[Timeline]) -> Sequence[Timeline]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ctnor_cli.inference.parents.hazards import PHASES, Model, model_of
-from ctnor_cli.inference.parents.learning import vague_rates
+from ctnor_cli.inference.parents.learning import SELDOM, vague_rates
 from ctnor_cli.inference.parents.state import COUNTED, JOB
 from ctnor_cli.inference.parents.timeline import NEW, Labels, Timeline
 from ctnor_cli.model.arrays import Floats, Mask, sum_by
@@ -32,7 +32,7 @@ def first_guesses(
     affinity = np.zeros((JOB + 1, len(calls), COUNTED + 1))
     affinity[: len(weight)] = np.minimum(wanted + offered[:, None], 1)
     # Were a job's further calls dearer than a request's, any request would be a better excuse for a long burst.
-    affinity[JOB] = np.maximum(affinity.max(axis=0), OFFERED)
+    affinity[JOB] = np.maximum(affinity.max(axis=0), SELDOM)
     # The vague rates are shared out among the marks, and a call that is wanted needs about a whole one.
     affinity *= (len(calls) + 1) / 2
     spontaneous = unexplained / max(duration(host.spans) * NANOSECONDS / tick, 1) / len(timelines)

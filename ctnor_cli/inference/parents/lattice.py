@@ -30,6 +30,7 @@ class Decoded:
     probability: Floats  # of each call's best owner, with all jobs taken as one
     drawn: Integers  # an assignment drawn from the posterior
     log_likelihood: float  # over all assignments
+    crowding: float  # the share of calls at which the beam was full
 
 
 def decode(model: Model, timeline: Timeline, search: Search, rng: np.random.Generator) -> Decoded:
@@ -39,7 +40,7 @@ def decode(model: Model, timeline: Timeline, search: Search, rng: np.random.Gene
     beam, spare = (new_beam(search.width, min(busiest + LINGERING, MOST_STATES)) for _ in range(2))
     scratch, arcs = new_scratch(beam), np.empty(min(count, BLOCK) * search.width, ARC)
     best, probability, drawn = np.empty(count, np.int64), np.empty(count), np.empty(count, np.int64)
-    by_owner, likelihood = np.zeros(len(requests) + 1), 0.0
+    by_owner, likelihood, full = np.zeros(len(requests) + 1), 0.0, 0
     for first in range(0, count, BLOCK):
         block = slice(first, min(first + BLOCK, count))
         luck, offsets = rng.random((2, block.stop - first)), np.zeros(block.stop - first + 1, np.int64)
@@ -49,12 +50,14 @@ def decode(model: Model, timeline: Timeline, search: Search, rng: np.random.Gene
         if (block.stop - first) % 2:
             beam, spare = spare, beam
         weights = beam.weights[: beam.used[HYPOTHESES]]
-        last, space = int(weights.argmax()), np.zeros((4, search.width))
+        space = np.zeros((4, search.width))
         space[0, : len(weights)] = weights / weights.sum()
+        last = rng.choice(search.width, p=space[0])
         likelihood += np.log(weights.sum())
-        _backward(arcs, offsets, last, luck[1], space, by_owner, best[block], probability[block], drawn[block])
+        last = _backward(arcs, offsets, last, luck[1], space, by_owner, best[block], probability[block], drawn[block])
         keep_only(beam, last)
-    return Decoded(best, probability, drawn, likelihood)
+        full += np.count_nonzero(np.diff(offsets) == search.width)
+    return Decoded(best, probability, drawn, likelihood, full / count)
 
 
 @compiled
@@ -68,11 +71,9 @@ def _backward(
     best: Integers,
     probability: Floats,
     drawn: Integers,
-) -> None:
-    """Both paths end in hypothesis `last`. The first row of `space` holds the final weights."""
+) -> int:
+    """The drawn path ends in hypothesis `last`; returns where the best one does. `space[0]` has the final weights."""
     posterior, earlier, score, earlier_score = space[0], space[1], space[2], space[3]
-    for node in range(len(score)):
-        score[node] = 0 if node == last else -np.inf
     for at in range(len(best) - 1, -1, -1):
         first, stop, source, left = offsets[at], offsets[at + 1], 0, luck[at]
         for node in range(len(score)):
@@ -97,3 +98,4 @@ def _backward(
             if arcs[number]["source"] == last and (chosen < 0 or arcs[number]["score"] > arcs[chosen]["score"]):
                 chosen = number
         best[at], probability[at], last = arcs[chosen]["owner"], arcs[chosen]["marginal"], arcs[chosen]["target"]
+    return last
