@@ -16,7 +16,7 @@ class Limit(NamedTuple):
 
 BYTES = Limit(1 << 30, 10_000)  # Whole packets of zeros, as a speed test sends them, shrink some thousand times.
 TEXT = Limit(1 << 25, 500)
-RECORDS = Limit(1_000_000, 4)  # Each real one has a time of its own, which takes a byte or more.
+RECORDS = Limit(1_000_000, 2)  # Each real one has a time of its own, which takes a byte or more.
 
 
 def size_text(size: int) -> str:

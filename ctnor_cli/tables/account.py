@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -38,6 +38,7 @@ class Account:
     """Counts the rows of the table `name` that were skipped or are in doubt, and words its errors."""
 
     name: str
+    count_records: Callable[[int], None]  # towards the limit on a compressed file
     skipped: Counter[Reason] = field(default_factory=Counter)
     characters: int = 0  # read so far
     lost: list[Lines] = field(default_factory=list)  # the skipped lines that may have been calls

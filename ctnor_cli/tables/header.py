@@ -77,12 +77,13 @@ def _name_and_unit(name: str) -> tuple[str, int | None]:
 
 def read_header(names: Sequence[str], line: int, account: Account) -> Header:
     """What these column names mean. A column's own name wins over its other names."""
+    account.count_records(len(names))
     parsed = [_name_and_unit(plain(name)) for name in names[:MOST_COLUMNS]]
     stems = [stem for stem, _ in parsed]
     zeek = "id_orig_h" in stems and "direction" not in stems
     known = {**dict.fromkeys(ZEEK_REQUIRED + _ZEEK_OPTIONAL, ()), "time": ("ts",)} if zeek else _OTHER_NAMES | _DETAILS
     found = {
-        column: [at for at, stem in enumerate(stems) if stem == column or (column not in stems and stem in others)]
+        column: [at for at, stem in enumerate(stems) if stem == column or (stem in others and column not in stems)]
         for column, others in known.items()
     }
     positions = {column: places[0] for column, places in found.items() if places}

@@ -21,7 +21,7 @@ from ctnor_cli.tables.header import (
 from ctnor_cli.tables.labels import NOT_TEXT
 from ctnor_cli.tables.text import LONGEST_ROW
 
-_BETWEEN_OBJECTS = re.compile(r"(?:[\s,\[\]]|(?://|#|```).*\n)*")
+_BETWEEN_OBJECTS = re.compile(r"(?:[\s,\[\]]+|(?://|#|```).*\n)*")
 # Numbers stay text: a float would lose an epoch time's nanoseconds.
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 _MOST_HEADERS = 1000

@@ -36,7 +36,7 @@ def read_table(source: Source, settings: ReadSettings) -> EventTable:
 
 
 def _read(source: Source, settings: ReadSettings) -> EventTable:
-    account = Account(source.name)
+    account = Account(source.name, source.count_records)
     blocks = text_blocks(source, account)
     head = next(blocks)
     blocks = chain([head], blocks)

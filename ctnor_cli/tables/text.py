@@ -57,7 +57,7 @@ def text_blocks(source: Source, account: Account) -> Iterator[str]:
             raise account.error(line + text.count("\n", 0, zero), "a NUL byte; remove it with tr -d '\\0'")
         lines = text.count("\n")
         line, account.characters = line + lines, account.characters + len(text)
-        source.count_records(max(lines, text.count("{")))  # JSON needs no line ends.
+        account.count_records(max(lines, text.count("{")))  # JSON needs no line ends.
         yield text
 
 

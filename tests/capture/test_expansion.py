@@ -17,6 +17,7 @@ ENDLESS = {
     "sections": lambda: section() * 20_000,
     "files": lambda: pcap([]) * 20_000,
     "rows": lambda: HEADER + b"1.5,in,a\n" * 200_000,
+    "wide comments": lambda: HEADER + (b"#" + b"x," * 999 + b"\n") * 100,
     "empty lines": lambda: HEADER + b"\n" * 200_000,
     "objects": lambda: b'{"time": 1.5, "direction": "in", "service": "a"}' + b"{}" * 200_000,
     "members": lambda: gzip.compress(HEADER) + gzip.compress(b"") * 20_000,
