@@ -5,6 +5,7 @@ import pandas as pd
 
 from ctnor_cli.inference.dependencies.shared_shapes import em_problem
 from ctnor_cli.inference.dependencies.stage import Stage
+from ctnor_cli.inference.dependencies.timeline import Timeline
 from ctnor_cli.inference.settings import ModelSettings
 from ctnor_cli.model import em
 from ctnor_cli.model.delays import FAMILIES, log_uniform
@@ -24,12 +25,14 @@ def convergence() -> pd.DataFrame:
     host = Host(
         "host", _streams(drawn.inputs), _streams([drawn.outputs]), _nanoseconds(np.array([[0, SCENARIO.seconds]]))
     )
-    stage = Stage(host, ModelSettings(), Grid.spanning(WINDOW, 1, 8), (REQUEST,), (REQUEST,), ())
-    fit = em.fit(em_problem(stage, [stage.target(0)], 1, 1)[0], [FAMILIES["exp"]], [log_uniform(stage.grid)], 1e-6)
+    grid, settings = Grid.spanning(WINDOW, 1, 8), ModelSettings(delay=("exp",))
+    stage = Stage(Timeline.of(host, grid, autocorrelation=False), settings, (REQUEST,), (REQUEST,))
+    problem = em_problem(stage, np.arange(len(drawn.outputs)), np.zeros(1, np.int64))[0]
+    fit = em.fit(problem, {0: FAMILIES["exp"]}, log_uniform(grid).density[None], 1e-6)
     gaps = []
     for width in WIDTHS:
         bins, lags = round(SCENARIO.seconds / width), np.arange(round(WINDOW / width))
-        density = fit.shapes[0].density[np.searchsorted(stage.grid.seconds, lags * width, "right") - 1]
+        density = fit.density[0][np.searchsorted(grid.seconds, lags * width, "right") - 1]
         # The log of the chance that a bin stays empty: the leak and every earlier input must each fail to fill it.
         log_empty = np.full(bins + len(lags), np.log1p(-fit.background[0] / bins))
         for weight, times in zip(fit.weights, drawn.inputs, strict=True):

@@ -1,60 +1,52 @@
-"""Null distributions of likelihood-ratio statistics when weights cannot be negative."""
+"""Tail probabilities, without the time that it takes to import SciPy."""
 
 import math
 
 import numpy as np
 
-from ctnor_cli.model.arrays import Floats, Integers
-from ctnor_cli.runtime.jit import compiled
+from ctnor_cli.model.arrays import Floats
 
-ZERO = 1e-6  # a statistic below this is the solver's tolerance, not evidence
-LEAST_TESTS = 200
-LEAST_POSITIVE_SHARE = 0.3
+ZERO = 1e-3  # a statistic below this is the solver's tolerance, not evidence
 
 
-def chi_bar_squared(statistic: Floats, weights: Integers, extra: Floats | None = None) -> Floats:
-    """The tail of chi-squared with Binomial(`weights`, 1/2) degrees of freedom, for that many non-negative weights.
+def normal_tail(z: float) -> float:
+    return math.erfc(z / math.sqrt(2)) / 2
 
-    `extra` counts, for a single weight, the shape parameters that were fitted to the same events.
-    Each adds a degree of freedom, and
-    another chance for the fit to find a positive weight.
 
-    >>> chi_bar_squared(np.array([0.0, 2.7055]), np.array([1, 1])).round(4).tolist()
-    [1.0, 0.05]
+def binomial_excess(inside: float, outside: float, chance: float) -> float:
+    """The p-value, by the likelihood ratio, of so many events `inside` when each falls there with this `chance`."""
+    total = inside + outside
+    if inside <= total * chance:
+        return 1.0
+    parts = ((inside, chance), (outside, 1 - chance))
+    return normal_tail(math.sqrt(max(2 * sum(n * math.log(n / total / max(p, 1e-300)) for n, p in parts if n > 0), 0)))
+
+
+def chi_squared_tail(statistic: Floats, freedom: Floats) -> Floats:
+    """By the recurrence over whole degrees of freedom, and geometrically between those. They are at least 1.
+
+    >>> chi_squared_tail(np.array([3.8415, 9.4877]), np.array([1.0, 4.0])).round(4).tolist()
+    [0.05, 0.05]
     """
-    tail = np.ones(len(statistic))
-    _whole_tails(np.ascontiguousarray(statistic), np.ascontiguousarray(weights), tail)
-    if extra is not None and len(rows := np.flatnonzero(extra * (statistic > ZERO))):
-        from scipy.special import chdtrc
-
-        tail[rows] = chdtrc(1 + extra[rows], statistic[rows]) * (1 - 0.5 ** (1 + extra[rows]))
-    return tail
-
-
-@compiled
-def _whole_tails(statistics: Floats, weights: Integers, tails: Floats) -> None:
-    """Chi-squared tails of whole degrees of freedom follow from a recurrence, which spares importing SciPy's."""
-    for test in range(len(tails)):
-        if statistics[test] > ZERO:
-            half, count = statistics[test] / 2, weights[test]
-            previous, current, chance, total = 0.0, math.erfc(math.sqrt(half)), 0.5**count, 0.0
-            for free in range(1, count + 1):
-                chance *= (count - free + 1) / free
-                total += chance * current
-                term = math.exp((free - 1) / 2 * math.log(half) - half - math.lgamma((free + 1) / 2))
-                previous, current = current, previous + term
-            tails[test] = total
+    half, whole = np.maximum(statistic / 2, 1e-300), freedom.astype(int)
+    previous, current = np.zeros(len(half)), np.array([math.erfc(root) for root in np.sqrt(half).tolist()])
+    tail, log_half = current.copy(), np.log(half)
+    for free in range(1, whole.max(initial=0) + 1):
+        following = previous + np.exp((free - 1) / 2 * log_half - half - math.lgamma((free + 1) / 2))
+        here = whole == free
+        part = freedom[here] - free
+        tail[here] = current[here] ** (1 - part) * following[here] ** part
+        previous, current = current, following
+    return np.minimum(tail, 1)
 
 
-def positive_share(statistic: Floats, hypotheses: int) -> float:
-    """The null's mixture weight on one degree of freedom, from tests of a single weight each. In theory 1/2.
+def boundary_p_values(statistic: Floats, positive: Floats, weights: Floats) -> Floats:
+    """The null of holding at zero some `weights` that cannot be negative, of which `positive` were fitted above it.
 
-    Clear dependencies are set aside and the estimate is an upper confidence limit. A low share means that
-    coincidences are rare, and then the tail is as heavy as ever, so such an estimate is not used.
+    Given that number, the statistic is chi-squared with as many degrees of freedom (Wollan and Dykstra, 1986).
     """
-    clear = int(np.count_nonzero(statistic > 10))
-    tests = hypotheses - clear
-    share = (np.count_nonzero(statistic > ZERO) - clear) / max(tests, 1)
-    if tests < LEAST_TESTS or share < LEAST_POSITIVE_SHARE:
-        return 0.5
-    return min(float(share + 1 / np.sqrt(tests)), 0.5)
+    p_values, some = np.ones(len(statistic)), np.flatnonzero(statistic > ZERO)
+    freedom = np.maximum(positive[some], 1)
+    freedom = freedom + 0.5 * np.maximum(weights[some] / 2 - freedom, 0)
+    p_values[some] = chi_squared_tail(statistic[some], freedom) * (1 - 0.5 ** weights[some])
+    return p_values

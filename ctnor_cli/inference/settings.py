@@ -39,10 +39,10 @@ class ModelSettings:
     def window_seconds(self) -> float:
         return float(self.window or 0)
 
-    def family(self, input_service: str, output_service: str) -> str:
-        """The delay family of a pair of services. A choice for the output comes before one for the input."""
-        chosen = {service: family for service, _, family in (choice.rpartition("=") for choice in self.delay)}
-        return chosen.get(output_service) or chosen.get(input_service) or chosen.get("", "auto")
+    def family(self, service: str) -> str | None:
+        """The delay family that was chosen for a service, or with "" for all."""
+        chosen = {named: family for named, _, family in (choice.rpartition("=") for choice in self.delay)}
+        return chosen.get(service)
 
 
 @dataclass(frozen=True)

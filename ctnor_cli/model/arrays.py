@@ -1,4 +1,4 @@
-"""The array types of the model, and its one recurring operation."""
+"""The array types of the model, and its recurring operations."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,3 +14,13 @@ Mask = NDArray[np.bool_]
 def sum_by(label: np.ndarray, values: np.ndarray, labels: int = 0) -> Floats:
     """The sum of the values of each label. Unlike `np.bincount`, it gives floats for no values too."""
     return np.bincount(label, values, labels).astype(float, copy=False)
+
+
+def ratio(above: np.ndarray, below: np.ndarray) -> Floats:
+    """`above / below`, and 0 where there is nothing below."""
+    return np.divide(above, below, out=np.zeros(np.broadcast(above, below).shape), where=below > 1e-200)
+
+
+def labels_of(offsets: Integers) -> Integers:
+    """For rows that are stored group after group, the group of each."""
+    return np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))

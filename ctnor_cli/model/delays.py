@@ -1,13 +1,12 @@
-"""Families of delay distributions, and the M-step of each."""
+"""Parametric families of delay distributions, and their M-step. They take no account of when an input ends."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Protocol
 
 import numpy as np
 
 from ctnor_cli.model.arrays import Floats
-from ctnor_cli.model.grid import NESTED, STATES, Grid
+from ctnor_cli.model.grid import STATES, Grid
 
 WIDEST_UNIFORM = 0.02  # seconds: the uniform part stands for near-simultaneous events
 STARTS = 24  # values that the first M-step tries for each parameter in turn
@@ -22,37 +21,9 @@ class Shape:
     parameters: dict[str, float] = field(default_factory=dict)
 
 
-class Family(Protocol):
-    def maximise(self, grid: Grid, counts: Floats, exposure: Floats, previous: Shape) -> Shape:
-        """A shape at least as likely as `previous`, given the expected `counts` and the `exposure` of each cell."""
-
-
 def log_uniform(grid: Grid) -> Shape:
     """Every order of magnitude of delay is equally likely. The start of every fit."""
     return Shape(np.tile(1 / grid.widths / grid.bins, STATES))
-
-
-def by_delay_alone(density: Floats) -> Floats:
-    """The cells' densities for a distribution that ignores whether and when the input was answered."""
-    return np.concatenate([np.tile(density, NESTED), np.zeros((STATES - NESTED) * len(density))])
-
-
-def by_bin(cells: Floats) -> Floats:
-    """Sums over the two states that every pair is in."""
-    return cells.reshape(STATES, -1)[:NESTED].sum(axis=0)
-
-
-@dataclass(frozen=True)
-class Histogram:
-    """A free density in each bin, or with `states` in each cell."""
-
-    states: bool
-
-    def maximise(self, grid: Grid, counts: Floats, exposure: Floats, previous: Shape) -> Shape:
-        if not self.states:
-            counts, exposure = by_bin(counts), by_bin(exposure)
-        density = np.divide(counts, exposure, out=np.zeros(len(counts)), where=exposure > 0)
-        return Shape(density if self.states else by_delay_alone(density))
 
 
 @dataclass(frozen=True)
@@ -63,9 +34,10 @@ class Parametric:
     names: tuple[str, ...]
 
     def maximise(self, grid: Grid, counts: Floats, exposure: Floats, previous: Shape) -> Shape:
+        """A shape at least as likely as `previous`, given the expected `counts` and the `exposure` of each cell."""
         from scipy.optimize import minimize
 
-        counts, exposure = by_bin(counts), by_bin(exposure)
+        counts, exposure = counts[: grid.bins], exposure[: grid.bins]
         if previous.parameters and counts.sum() < FEWEST_EVENTS:
             return previous
 
@@ -97,7 +69,8 @@ class Parametric:
             start = min(options, key=loss)
         found = minimize(loss, start, bounds=bounds, method="L-BFGS-B", options={"maxiter": 4}).x
         best = min(found, start, key=loss)
-        return Shape(by_delay_alone(density(best)), dict(zip(self.names, np.exp(best).tolist(), strict=True)))
+        parameters = dict(zip(self.names, np.exp(best).tolist(), strict=True))
+        return Shape(np.pad(density(best), (0, grid.cells - grid.bins)), parameters)
 
     @staticmethod
     def _range(name: str, grid: Grid) -> tuple[float, float]:
@@ -125,9 +98,7 @@ def _uniform_gaussian(edges: Floats, share: float, width: float, mean: float, de
     return _with_uniform(edges, share, width, np.diff(ndtr((edges - mean) / deviation)))
 
 
-FAMILIES: dict[str, Family] = {
-    "auto": Histogram(states=True),
-    "histogram": Histogram(states=False),
+FAMILIES = {
     "exp": Parametric(_exponential, ("mean_s",)),
     "uniform-exp": Parametric(_uniform_exponential, ("uniform_share", "uniform_width_s", "mean_s")),
     "uniform-gauss": Parametric(_uniform_gaussian, ("uniform_share", "uniform_width_s", "mean_s", "deviation_s")),

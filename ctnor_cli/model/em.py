@@ -1,12 +1,12 @@
 """The paper's EM algorithm: weights for pairs of channels, and delay shapes that groups of pairs share."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from ctnor_cli.model.arrays import Floats, Integers, sum_by
-from ctnor_cli.model.delays import Family, Shape
+from ctnor_cli.model.arrays import Floats, Integers, ratio, sum_by
+from ctnor_cli.model.delays import Parametric, Shape
 from ctnor_cli.model.exposure import by_cell, by_state
 from ctnor_cli.model.grid import Grid
 
@@ -25,9 +25,9 @@ class Problem:
     pair: Integers
     cell: Integers
     value: Floats
-    channel: Integers  # of each pair
-    group: Integers  # of each channel
-    exposure: Floats  # [channel, answered or open, bin]
+    member: Integers  # of each pair: its input channel, as a member of its group
+    group: Integers  # of each member, ascending and without gaps
+    exposure: Floats  # [member, answered or open, bin]
     background_row: Integers
     background_column: Integers
     background_value: Floats
@@ -37,31 +37,26 @@ class Problem:
 class Fit:
     weights: Floats  # `w`, of each pair
     background: Floats
-    shapes: list[Shape]  # `f`, of each group
+    density: Floats  # `f`, by group and cell
+    shapes: dict[int, Shape]  # of the groups that have a family
     responsibility: Floats  # `z`, of each entry
     history: list[float]  # the log-likelihood before each M-step
     converged: bool
 
 
 def fit(
-    problem: Problem, families: Sequence[Family], shapes: Sequence[Shape], tolerance: float, iterations: int = 500
+    problem: Problem, families: Mapping[int, Parametric], density: Floats, tolerance: float, iterations: int = 500
 ) -> Fit:
-    """Run EM from `shapes` until an iteration gains less than `tolerance` in log-likelihood."""
-    p, shapes = problem, list(shapes)
-    groups, cells = len(families), p.grid.cells
-    slot = p.group[p.channel[p.pair]] * cells + p.cell
-    members = [np.flatnonzero(p.group == group) for group in range(groups)]
-    exposures = [p.exposure[channels].reshape(len(channels), 2 * p.grid.bins) for channels in members]
-    density = np.array([shape.density for shape in shapes]).reshape(groups, cells)
-    mass = np.empty(len(p.group))
+    """Run EM from `density` until an iteration gains less than `tolerance`. A group with no family has a histogram."""
+    p, shapes = problem, {group: Shape(density[group]) for group in families}
+    slot = p.group[p.member[p.pair]] * p.grid.cells + p.cell
+    first_members = np.searchsorted(p.group, np.arange(len(density)))
 
-    def per_input(caused: Floats) -> Floats:
-        for group, channels in enumerate(members):
-            mass[channels] = exposures[group] @ by_state(density[group]).ravel()
-        return np.divide(caused, mass[p.channel], out=np.zeros(len(caused)), where=mass[p.channel] > 1e-200)
+    def mass_of(density: Floats) -> Floats:
+        return np.einsum("msb,msb->m", p.exposure, by_state(density)[p.group])[p.member]
 
-    weights = per_input(np.ones(len(p.channel)))
-    background = np.ones(p.background_column.max(initial=-1) + 1)
+    mass = mass_of(density)
+    weights, background = ratio(np.ones(1), mass), np.ones(p.background_column.max(initial=-1) + 1)
     history: list[float] = []
     while True:
         # E-step: share each event among its possible causes, in proportion to their intensities.
@@ -69,18 +64,20 @@ def fit(
         background_share = background[p.background_column] * p.background_value
         intensity = sum_by(p.row, share, p.events) + sum_by(p.background_row, background_share, p.events)
         responsibility = share / intensity[p.row]
-        history.append(float(np.log(intensity).sum() - weights @ mass[p.channel] - background.sum()))
+        history.append(float(np.log(intensity).sum() - weights @ mass - background.sum()))
         # The starting shapes need not be of their families, so the first step may lose.
         converged = len(history) > 2 and history[-1] - history[-2] < tolerance
         if converged or len(history) > iterations:
-            return Fit(weights, background, shapes, responsibility, history, converged)
+            return Fit(weights, background, density, shapes, responsibility, history, converged)
 
         # M-step: each shape for the events that it was given, then each weight as events per unit of exposure.
-        counts = sum_by(slot, responsibility, groups * cells).reshape(groups, cells)
-        by_channel = sum_by(p.channel, weights, len(p.group))
-        for group, family in enumerate(families):
-            exposure = by_cell((by_channel[members[group]] @ exposures[group]).reshape(2, -1))
-            shapes[group] = family.maximise(p.grid, counts[group], exposure, shapes[group])
+        counts = sum_by(slot, responsibility, density.size).reshape(density.shape)
+        weighted = sum_by(p.member, weights, len(p.group))[:, None, None] * p.exposure
+        exposure = by_cell(np.add.reduceat(weighted, first_members))
+        density = ratio(counts, exposure)
+        for group, family in families.items():
+            shapes[group] = family.maximise(p.grid, counts[group], exposure[group], shapes[group])
             density[group] = shapes[group].density
-        weights = per_input(sum_by(p.pair, responsibility, len(p.channel)))
+        mass = mass_of(density)
+        weights = ratio(sum_by(p.pair, responsibility, len(p.member)), mass)
         background = sum_by(p.background_column, background_share / intensity[p.background_row], len(background))

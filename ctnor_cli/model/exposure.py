@@ -8,10 +8,11 @@ from ctnor_cli.runtime.jit import compiled
 from ctnor_cli.runtime.units import NANOSECONDS
 
 
-def exposure(offsets: Integers, time: Times, end: Times, edges: Times, spans: Times) -> Floats:
-    """Seconds within `spans` that lay in each bin behind an event, indexed [channel, answered or open, bin]."""
-    total = np.zeros((len(offsets) - 1, 2, len(edges) - 1))
-    _add_exposure(offsets, time, end, edges, spans[:, 0].copy(), spans[:, 1].copy(), total)
+def exposure(offsets: Integers, time: Times, edges: Times, spans: Times, until: Times | None = None) -> Floats:
+    """Seconds within `spans` that lay in each bin after an event and before its `until`, by channel and bin."""
+    total = np.zeros((len(offsets) - 1, len(edges) - 1))
+    until = time + edges[-1] if until is None else until
+    _add_exposure(offsets, time, until, edges, spans[:, 0].copy(), spans[:, 1].copy(), total)
     return total / NANOSECONDS
 
 
@@ -22,26 +23,26 @@ def by_cell(seconds: Floats) -> Floats:
 
 
 def by_state(density: Floats) -> Floats:
-    """The reverse for densities: `by_state(density).ravel() @ exposure.ravel() == density @ by_cell(exposure)`."""
-    states = density.reshape(STATES, -1)
-    return np.array([states[ANSWERED], states[OPEN:].sum(axis=0)])
+    """The reverse for densities: `(by_state(density) * seconds).sum() == density @ by_cell(seconds)`."""
+    states = density.reshape(*density.shape[:-1], STATES, density.shape[-1] // STATES)
+    return np.stack([states[..., ANSWERED, :], states[..., OPEN:, :].sum(axis=-2)], axis=-2)
 
 
 @compiled
 def _add_exposure(
-    offsets: Integers, time: Times, end: Times, edges: Times, starts: Times, stops: Times, total: Floats
+    offsets: Integers, time: Times, until: Times, edges: Times, starts: Times, stops: Times, total: Floats
 ) -> None:
     for channel in range(len(offsets) - 1):
-        first = 0
+        span = 0
         for event in range(offsets[channel], offsets[channel + 1]):
-            now, duration = time[event], end[event] - time[event]
-            while first < len(stops) and stops[first] <= now:
-                first += 1
-            span = first
-            while span < len(starts) and starts[span] - now < edges[-1]:
-                earliest, latest = starts[span] - now, stops[span] - now
-                for k in range(len(edges) - 1):
-                    low, high = max(edges[k], earliest), min(edges[k + 1], latest)
-                    total[channel, ANSWERED, k] += max(high - max(low, duration), 0)
-                    total[channel, OPEN, k] += max(min(high, duration) - low, 0)
+            now = time[event]
+            while span > 0 and stops[span - 1] > now:
+                span -= 1
+            while span < len(stops) and stops[span] <= now:
                 span += 1
+            later = span
+            while later < len(starts) and starts[later] < until[event]:
+                earliest, latest = starts[later] - now, min(stops[later], until[event]) - now
+                for k in range(len(edges) - 1):
+                    total[channel, k] += max(min(edges[k + 1], latest) - max(edges[k], earliest), 0)
+                later += 1

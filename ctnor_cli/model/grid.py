@@ -1,8 +1,9 @@
 """The cells into which pairs of an input event and a later output event are sorted.
 
-A cell is a delay bin and a state. A pair is `ANSWERED` or `OPEN`, by whether the input had ended when the output
-began. An open pair also counts in a `NESTED` cell if the input ended just after the output did, as a request does
-when it was waiting for that call. Cell `state * bins + bin` holds each combination.
+A cell is a state and a bin. A pair is `OPEN` if the input had not ended when the output began, and is binned by the
+time since the input began. Otherwise it is `ANSWERED`, and is binned by the time since the input ended. An open pair
+also counts in a `NESTED` cell if the input ended just after the output did, as a request does when it was waiting
+for that call. Cell `state * bins + bin` holds each combination.
 """
 
 from dataclasses import dataclass
@@ -28,13 +29,15 @@ class Grid:
 
     edges: Times
     tick: int
+    longest_open: int  # The last bin of an open input runs on to here.
 
     @classmethod
-    def spanning(cls, window: float, tick: int = 1, bins_per_doubling: int = 2) -> "Grid":
+    def spanning(cls, window: float, tick: int = 1, bins_per_doubling: int = 2, open_windows: int = 1) -> "Grid":
         """Log-spaced bins up to `window` seconds."""
         longest = max(window * NANOSECONDS, 1.0)
         steps = np.arange(max(int(np.log2(longest / SHORTEST_BIN) * bins_per_doubling), 0) + 1)
-        return cls(snapped(longest / 2 ** (steps / bins_per_doubling), tick), tick)
+        edges = snapped(longest / 2 ** (steps / bins_per_doubling), tick)
+        return cls(edges, tick, int(edges[-1]) * open_windows)
 
     @property
     def bins(self) -> int:
@@ -51,6 +54,10 @@ class Grid:
     @cached_property
     def widths(self) -> Floats:
         return np.diff(self.seconds)
+
+    @cached_property
+    def open_edges(self) -> Times:
+        return np.append(self.edges[:-1], self.longest_open)
 
     @cached_property
     def gaps(self) -> Times:

@@ -1,49 +1,40 @@
-"""Which input events lie within the window before each event of an output."""
+"""Which input events could have caused each output event."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from ctnor_cli.model.arrays import Compact, Floats, Indices, Integers, Mask, Times
-from ctnor_cli.model.exposure import by_cell, exposure
+from ctnor_cli.model.events import Events
+from ctnor_cli.model.exposure import exposure
 from ctnor_cli.model.grid import Grid
-from ctnor_cli.model.pair_loops import Columns, Stream, count_pairs, list_pairs
-from ctnor_cli.trace.host import Streams
+from ctnor_cli.model.pair_loops import Entries, Stream, list_pairs
 from ctnor_cli.trace.spans import duration
 
-BUSY = 30  # events of one channel in a window, above which counting by cell is cheaper than listing pairs
+BUSY = 64  # events in a window: one channel with more is counted by bin, and many channels with more are sampled
 
 
 @dataclass(frozen=True)
-class Output:
-    """Output events, sorted by time."""
-
-    time: Times
-    end: Times
+class Outputs:
+    events: Events
     duration_density: Floats  # how likely each event's duration is on its channel, per nanosecond
 
     @classmethod
-    def of(cls, time: Times, end: Times, tick: int) -> "Output":
-        """The events of one channel. The density of their durations comes from a histogram in octaves.
+    def of(cls, events: Events, tick: int) -> "Outputs":
+        """The density comes from a histogram in octaves, in which each event counts itself.
 
-        Each event counts itself, which can only understate the surprise of an input that ends with it.
+        That can only understate the surprise of an input that ends with it.
         """
-        octave = np.frexp((end - time) // tick)[1]
-        return cls(time, end, np.bincount(octave)[octave] / (len(time) * tick * np.exp2(np.maximum(octave - 1.0, 0))))
-
-    def __len__(self) -> int:
-        return len(self.time)
-
-    def rows(self, chosen: Integers) -> "Output":
-        return Output(self.time[chosen], self.end[chosen], self.duration_density[chosen])
+        octave = np.frexp((events.end - events.time) // tick)[1]
+        key, width = events.channel * 64 + octave, tick * np.exp2(np.maximum(octave - 1.0, 0))
+        return cls(events, np.bincount(key)[key] / (events.counts[events.channel] * width))
 
 
 @dataclass(frozen=True)
 class Pairs:
-    """Sufficient statistics for one output. Within a channel, entries are in the order of their rows.
+    """Sufficient statistics for some output events. The entries of one row are adjacent, and rows go by time.
 
-    `value` counts the channel's events in that cell before output event `row`. In a nested cell each counts as
+    `value` counts the channel's events in that cell before the output event `row`. In a nested cell each counts as
     the odds of such a close end, if the input waited for the output, against chance.
     """
 
@@ -51,70 +42,76 @@ class Pairs:
     channel: Indices
     cell: Indices
     value: Compact
-    delay: Compact  # seconds; typical of the pairs, where an entry has several
+    delay: Compact  # seconds since the input began; the mean, where an entry has several
+
+    def only(self, chosen: Mask) -> "Pairs":
+        return Pairs(self.row[chosen], self.channel[chosen], self.cell[chosen], self.value[chosen], self.delay[chosen])
 
 
 @dataclass(frozen=True)
 class Inputs:
     """A host's input channels, arranged once for all of its outputs."""
 
-    counts: Integers
     grid: Grid
-    spans: Times
     exposure: Floats  # seconds, indexed [channel, answered or open, bin]
-    quiet: Stream
-    busy: list[Stream]
+    lasting: Stream
+    ended: Stream
+    streams: Integers
 
     @classmethod
-    def of(cls, streams: Streams, used: Mask, grid: Grid, spans: Times) -> "Inputs":
-        """The `used` channels of `streams`. Channels keep their numbers."""
-        counts = np.diff(streams.offsets)
-        channel = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
-        is_busy = used & (counts * min(grid.seconds[-1] / duration(spans), 1) > BUSY)
-        order = np.flatnonzero((used & ~is_busy)[channel])
-        order = order[np.argsort(streams.time[order], kind="stable")]
-        quiet = streams.time[order], streams.end[order], channel[order]
-        parts = map(streams.events, np.flatnonzero(is_busy).tolist())
-        busy = [(streams.time[part], streams.end[part], channel[part]) for part in parts]
+    def of(cls, events: Events, used: Mask, only_open: Mask, grid: Grid, spans: Times) -> "Inputs":
+        """The `used` channels, under their own numbers. Those that are `only_open` cause nothing once answered."""
+        time, end, channel = events.time, events.end, events.channel
+        lasts = used[channel] & (end > time)
+        lingers = used[channel] & ~(lasts & only_open[channel]) & (end - time < grid.longest_open)
+        after_end = exposure(events.offsets, end, grid.edges, spans, end + lingers * grid.edges[-1])
+        while_open = exposure(events.offsets, time, grid.open_edges, spans, np.where(lasts, end, time))
+
+        busy = used & (events.counts * min(grid.seconds[-1] / duration(spans), 1) > BUSY)
+        stream = np.cumsum(busy) * busy
+        lasting, ended = np.flatnonzero(lasts), np.flatnonzero(lingers)
+        lasting = lasting[np.argsort(time[lasting], kind="stable")]
+        ended = ended[np.lexsort((end[ended], stream[channel[ended]]))]
         return cls(
-            counts, grid, spans, exposure(streams.offsets, streams.time, streams.end, grid.edges, spans), quiet, busy
+            grid,
+            np.stack([after_end, while_open], axis=1),
+            (time[lasting], end[lasting], channel[lasting].astype(np.int32)),
+            (time[ended], end[ended], channel[ended].astype(np.int32)),
+            np.searchsorted(stream[channel[ended]], np.arange(busy.sum() + 2)),
         )
 
-    @cached_property
-    def seconds(self) -> float:
-        return duration(self.spans)
+    def pairs(self, outputs: Outputs, rows: Integers, odds: Floats, expected: float, exact: int = BUSY) -> Pairs:
+        """The pairs of these output events, which are renumbered from 0. About `expected` entries are foreseen.
 
-    def cell_exposure(self, channels: Integers) -> Floats:
-        """The total exposure of these channels, by cell."""
-        return by_cell(self.exposure[channels].sum(axis=0))
-
-    def pairs(self, output: Output, reach: int, expected: float) -> Pairs:
-        """The output's pairs, of which about `expected` entries are foreseen.
-
-        Answered inputs count up to `reach` nanoseconds, which is an edge of the grid, and open ones up to the window.
+        An answered input counts for the event's `odds`. The `exact` latest of those are not sampled.
         """
         capacity = int(1.3 * expected) + 1024
-        while True:
-            out = _empty_columns(capacity)
-            size = self._fill(output, reach, out)
-            if size <= capacity:
-                return Pairs(out[0][:size], out[1][:size], out[2][:size], out[3][:size], out[4][:size])
+        while (size := self._fill(outputs, rows, odds, exact, out := _empty(capacity))) > capacity:
             capacity = size
+        row, channel, cell, value, delays = out
+        delays[:size] /= value[:size]
+        return Pairs(row[:size], channel[:size], cell[:size], value[:size], delays[:size])
 
-    def entries_per_event(self, output: Output, reach: int) -> float:
-        """About how many entries each event of `output` will have, without making any."""
-        sample = output.rows(np.arange(0, len(output), len(output) // 200 + 1))
-        return self._fill(sample, reach, _empty_columns(0)) / len(sample)
+    def entries_per_event(self, outputs: Outputs, rows: Integers, odds: Floats) -> float:
+        """About how many entries each of these events has, from a sample and without making any."""
+        sample = slice(None, None, len(rows) // 200 + 1)
+        return self._fill(outputs, rows[sample], odds[sample], BUSY, _empty(0)) / max(len(rows[sample]), 1)
 
-    def _fill(self, output: Output, reach: int, out: Columns) -> int:
-        size, events = 0, (output.time, output.end, output.duration_density)
-        for stream in (self.quiet, *self.busy):
-            loop = list_pairs if stream is self.quiet else count_pairs
-            waiting = np.empty(len(stream[0]), np.int32)
-            size = loop(stream, events, self.grid.edges, self.grid.gaps, reach, waiting, out, size)
-        return size
+    def _fill(self, outputs: Outputs, rows: Integers, odds: Floats, exact: int, out: Entries) -> int:
+        order = np.argsort(outputs.events.time[rows], kind="stable")
+        rows, grid = rows[order], self.grid
+        moments = (
+            order,
+            outputs.events.time[rows],
+            outputs.events.end[rows],
+            outputs.duration_density[rows],
+            odds[order],
+        )
+        waiting, last = np.empty(len(self.lasting[0]), np.int32), np.full((2, len(self.exposure), 3), -1)
+        bins = grid.edges, grid.gaps, grid.longest_open, exact
+        return list_pairs(self.lasting, self.ended, self.streams, moments, bins, waiting, last[0], last[1], out)
 
 
-def _empty_columns(capacity: int) -> Columns:
+def _empty(capacity: int) -> Entries:
     whole, real = np.empty((3, capacity), np.int32), np.empty((2, capacity), np.float32)
     return whole[0], whole[1], whole[2], real[0], real[1]

@@ -1,89 +1,64 @@
-"""Finding the period of a timer among an output's events."""
+"""Finding the period of a timer among other events."""
 
 import math
 
 import numpy as np
 
-from ctnor_cli.model.arrays import Times
+from ctnor_cli.model.arrays import Floats, Integers, Times
 from ctnor_cli.runtime.jit import compiled
 
-SHORTEST, LONGEST = 50e6, 90_000e9  # periods, in nanoseconds
-TIMER_EVENTS = 6  # in a cycle, on a channel that a timer has nearly to itself
-LONG = 330e9  # A longer period counts only on such a channel.
-STEP = 0.004  # of the lag histogram, relative
-SURROUNDINGS = 64  # histogram bins on each side of a peak that give its baseline
-EVENTS, NEIGHBOURS = 1000, 48  # how many events are examined, and how many earlier ones for each
-BURST_GAP, BURST_SHARE = 8e6, 0.01  # nanoseconds, and a share of the lag: events closer together are one burst
-LEAST_CYCLES = 5
-LEAST_SCORE = 16.0  # log-likelihood ratio; chance reaches about 10 over all the lags and widths
-WIDTHS = 2e-4 * 3.0 ** np.arange(6)  # of the bins around the period, relative to it
+SHORTEST = 50e6  # nanoseconds: events closer together than this are one tick
+TICKS, NEIGHBOURS = 100, 8  # how many ticks are examined, and how many earlier ones for each
+STEP, SURROUNDINGS = 0.005, 64  # the relative width of the bins of lags, and how many to each side give the baseline
+PLAIN_PERIOD, FAINT_PERIOD = 12.0, 4.0  # log-likelihood ratios: one that chance hardly reaches; one worth a check
 
 
-def period_of(time: Times) -> float:
-    """About how many nanoseconds apart the events recur; 0 if they keep no period."""
-    if len(time) <= LEAST_CYCLES:
-        return 0.0
-    span = float(time[-1] - time[0])
-    longest = min(max(LONG, TIMER_EVENTS * span / len(time)), span / LEAST_CYCLES * 1.05, LONGEST)
-    return _strongest_lag(time[:EVENTS], longest)
-
-
-def rhythm_edges(time: Times, sources: list[Times]) -> list[tuple[Times, Times]]:
-    """For each source, bins of lags that close in on the period. Nothing if the events have no period.
-
-    A timer that sleeps after its call has ended keeps time with the ends, and others with the starts.
-    """
-    if not (rough := period_of(time)):
-        return []
-    bands = []
-    for source in sources:
-        if period := _densest_lag(time[:EVENTS], source, rough):
-            around = np.concatenate([-WIDTHS[::-1], WIDTHS])
-            bands.append((source, (period * (1 + around)).astype(np.int64)))
-    return bands
-
-
-def _densest_lag(time: Times, source: Times, rough: float) -> int:
-    """The middle of the tightest cluster of lags near `rough`."""
-    low, high = (np.searchsorted(source, time - int(rough * factor)) for factor in (1.03, 0.9))
-    counts = high - low
-    within = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
-    lags = np.sort(np.repeat(time, counts) - source[np.repeat(low, counts) + within])
-    cluster = max(len(lags) // 8, 3)
-    if len(lags) <= cluster:
-        return 0
-    return int(lags[np.argmin(lags[cluster:] - lags[:-cluster]) + cluster // 2])
+def periods(offsets: Integers, time: Times, least_score: float) -> tuple[Floats, Floats]:
+    """For each sorted series, the nanoseconds after which events recur, or 0; and the share of ticks that do."""
+    found = np.zeros((2, len(offsets) - 1))
+    bins = int(math.log(2.0**63 / SHORTEST) / STEP) + 3 * SURROUNDINGS
+    _strongest_lags(offsets, time, least_score, np.zeros((2, bins)), np.empty((2, TICKS * NEIGHBOURS), np.int64), found)
+    return found[0], found[1]
 
 
 @compiled
-def _strongest_lag(time: Times, longest: float) -> float:
-    """The shortest lag at which events recur far more often than at the lags around it, or 0."""
-    bins = int(math.log(max(longest, SHORTEST) / SHORTEST) / STEP) + 2 * SURROUNDINGS + 16
-    below = np.zeros(bins + 1)
-    origin = math.log(SHORTEST) - SURROUNDINGS * STEP
-    for event in range(1, len(time)):
-        previous = -1
-        for earlier in range(event - 1, max(event - NEIGHBOURS, 0) - 1, -1):
-            k = int((math.log(time[event] - time[earlier] + 1) - origin) / STEP + 1) - 1
-            if k >= bins:
-                break
-            # Two bursts are one coincidence, however many pairs they make.
-            begins_burst = time[event] - time[event - 1] > max(BURST_GAP, BURST_SHARE * (time[event] - time[earlier]))
-            if k > previous and begins_burst:
-                below[k + 1] += 1
-                previous = k + 1
-    for k in range(bins):
-        below[k + 1] += below[k]
-    best, lag = 0.0, 0.0
-    for k in range(SURROUNDINGS, bins - SURROUNDINGS - 16):
-        for width in (2, 8):
-            peak = below[k + width] - below[k]
-            if peak >= LEAST_CYCLES - 1:
-                before, after = below[k] - below[k - SURROUNDINGS], below[k + width + SURROUNDINGS] - below[k + width]
-                chance = (max(before, after) + 1) * width / SURROUNDINGS
-                score = peak * math.log(peak / chance) - peak + chance if peak > 2 * chance else 0.0
-                middle = math.exp(origin + (k + width / 2) * STEP)
-                # A multiple of the period scores about as well as the period.
-                if score > max(LEAST_SCORE, best * (1.0 if middle < 1.2 * lag else 2.0)):
-                    best, lag = score, middle
-    return lag
+def _strongest_lags(
+    offsets: Integers, time: Times, least: float, histogram: Floats, lists: Integers, found: Floats
+) -> None:
+    """The lag that is far more common than those around it, or at which every one of three or more ticks recurs."""
+    count, total, tick, used = histogram[0], histogram[1], lists[0], lists[1]
+    for series in range(len(offsets) - 1):
+        ticks = lags = 0
+        for event in range(offsets[series], offsets[series + 1]):
+            if ticks < TICKS and (ticks == 0 or time[event] - time[event - 1] >= SHORTEST):
+                for earlier in range(max(ticks - NEIGHBOURS, 0), ticks):
+                    lag = time[event] - tick[earlier]
+                    # Two bursts are one coincidence, however many pairs they make.
+                    gap = min(time[event] - tick[ticks - 1], tick[earlier] - tick[earlier - 1] if earlier else lag)
+                    if gap < lag * STEP * 4:
+                        continue
+                    k = int(math.log(lag / SHORTEST) / STEP) + SURROUNDINGS
+                    if count[k] == 0:
+                        used[lags], lags = k, lags + 1
+                    count[k] += 1
+                    total[k] += lag
+                tick[ticks], ticks = time[event], ticks + 1
+        best = 0.0
+        for k in used[:lags]:
+            peak = count[k] + count[k + 1]
+            if peak >= 2:
+                around = 1.0 - peak
+                for other in range(k - SURROUNDINGS, k + SURROUNDINGS):
+                    around += count[other]
+                chance, lag = around / SURROUNDINGS, (total[k] + total[k + 1]) / peak
+                score = peak * math.log(peak / chance) - peak + chance if peak > chance else 0.0
+                # A multiple of the period is about as common as the period.
+                needed = best * (
+                    1.3 if lag > 1.5 * found[0, series] else 1 / 1.3 if 1.5 * lag < found[0, series] else 1.0
+                )
+                if peak > needed and (score > least or peak == ticks - 1):
+                    best, found[0, series], found[1, series] = peak, lag, 0
+                    for other in range(k - NEIGHBOURS, k + NEIGHBOURS):
+                        found[1, series] += count[other] / (ticks - 1)
+        for k in used[:lags]:
+            count[k] = total[k] = 0

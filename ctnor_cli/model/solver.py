@@ -1,114 +1,85 @@
-"""The maximum of a design's likelihood over non-negative weights.
+"""Fitting the weights of a design, and bounding what some of its columns add to the likelihood."""
 
-EM crawls when a weight heads for zero, so final fits and refits come from here. Coordinate ascent is enough
-when columns explain different events. Where they overlap, Newton steps finish the work.
-"""
-
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from ctnor_cli.model.arrays import Floats, Integers, Mask
-from ctnor_cli.model.descent import Matrix, ascend, log_likelihood
-from ctnor_cli.model.design import Design
+from ctnor_cli.model.arrays import Floats, Integers, Mask, labels_of
+from ctnor_cli.model.descent import maximise, scratch_for
+from ctnor_cli.model.design import Design, Matrix
 from ctnor_cli.runtime.jit import compiled
 
-ROUNDS = 100
-NEWTON_COLUMNS = 1500  # above this, a dense Hessian costs more than it saves
-NEWTON_WORK = 1e8  # multiplications in a Hessian that is always worth having
-BLOCK = 100_000  # numbers in one dense block of rows
+TOLERANCE = 1e-5  # of log-likelihood, and as much again for every thousand events
 
 
 @dataclass(frozen=True)
 class Solution:
     weights: Floats
     intensity: Floats  # at each event, per second
-    log_likelihood: float
-    converged: bool
+    converged: Mask  # for each output
 
 
-def solve(design: Design, start: Floats | None = None, allowed: Mask | None = None) -> Solution:
-    """Fit the `allowed` columns, from `start` if there is one. The others stay at zero."""
+def tolerance_for(events: int) -> float:
+    return TOLERANCE * (1 + events / 1000)
+
+
+def solve(design: Design, start: Solution | None = None, allowed: Mask | None = None, slack: float = 1) -> Solution:
+    """Fit the `allowed` columns of each output; the others are held at zero. `slack` multiplies the tolerance."""
+    (starts, _, value), events, leaks = design.matrix, np.diff(design.first_row), design.first_column[:-1]
     if start is None:
-        start = np.zeros(len(design.owner))
-        start[0] = design.events
-    if allowed is None:
-        allowed, weights = np.ones(len(start), bool), start.copy()
+        weights, intensity = np.zeros(len(starts) - 1), np.repeat(events * value[starts[leaks]].astype(float), events)
+        weights[leaks], converged = events, np.zeros(len(events), bool)
     else:
-        weights = start * allowed
-        # The leak takes over the events of the columns that went, so that none is left without intensity.
-        weights[0] += start.sum() - weights.sum()
-    intensity = np.empty(design.events)
-    for _ in range(ROUNDS):
-        value, converged = ascend(design.matrix, allowed, np.empty_like(allowed), weights, intensity)
-        if converged:
-            break
-        weights = _newton_step(design, weights, intensity, value)
-    else:
-        value = log_likelihood(design.matrix, weights, intensity)
-    return Solution(weights, intensity, value, converged)
+        weights, intensity, converged = start.weights.copy(), start.intensity.copy(), start.converged.copy()
+    allowed = np.ones(len(weights), bool) if allowed is None else allowed
+    pending = ~converged | np.logical_or.reduceat(~allowed & (weights > 0), leaks)
+    ones, scratch = np.ones(events.max()), scratch_for(events.max())
+    for output in np.flatnonzero(pending).tolist():
+        columns, tolerance = design.columns(output), slack * tolerance_for(events[output])
+        its = allowed[columns], weights[columns], intensity[design.rows(output)]
+        converged[output] = maximise(design.of(output), ones, *its, scratch, tolerance)
+    return Solution(weights, intensity, converged)
 
 
-def information(design: Design, columns: Integers, intensity: Floats) -> tuple[Floats, Floats]:
-    """The gradient of the log-likelihood in `columns`, and the observed information among them."""
-    gradient, matrix = np.full(len(columns), -1.0), np.zeros((len(columns), len(columns)))
-    cursor, step = design.starts[columns], max(BLOCK // max(len(columns), 1), 256)
-    for first in range(0, design.events, step):
-        block = np.zeros((len(columns), min(step, design.events - first)))
-        _fill_block(design.matrix, columns, cursor, intensity, first, block)
-        gradient += block.sum(axis=1)
-        matrix += block @ block.T
-    return gradient, matrix
+@dataclass(frozen=True)
+class Bounds:
+    """For each block of columns. Any restricted weights give a statistic that the exact one cannot exceed."""
+
+    to_leak: Floats  # the statistic when the leak takes the block's events
+    rescaled: Floats  # when all other weights grow in proportion, as in the paper
+    squares: Floats  # the sum over the events of the square of the block's responsibility
+
+    @property
+    def statistic(self) -> Floats:
+        return np.minimum(self.to_leak, self.rescaled)
 
 
-def covariance(matrix: Floats) -> Floats:
-    """The inverse of an information matrix, kept finite where columns are all but alike."""
-    scale = np.outer(*[np.sqrt(np.maximum(matrix.diagonal(), 1e-150))] * 2)
-    return np.linalg.inv(matrix / scale + 1e-6 * np.eye(len(matrix))) / scale
-
-
-def _newton_step(design: Design, weights: Floats, intensity: Floats, value: float) -> Floats:
-    """Weights with a higher likelihood than `value`, by a quadratic model of the positive ones; else the same."""
-    active = np.flatnonzero(weights)
-    # With very many columns, take the fullest: they are the ones that overlap.
-    most = int(max(np.sqrt(NEWTON_WORK / design.events), 20 * np.sqrt(len(design.row) / design.events)))
-    active = np.sort(active[np.argsort(-np.diff(design.starts)[active], kind="stable")[: min(most, NEWTON_COLUMNS)]])
-    gradient, matrix = information(design, active, intensity)
-    matrix[np.diag_indices(len(active))] *= 1 + 1e-9
-    matrix[np.diag_indices(len(active))] += 1e-30
-    target = _bounded_maximum(matrix, gradient + matrix @ weights[active], weights[active])
-    trial, scratch = weights.copy(), np.empty(design.events)
-    for length in 0.5 ** np.arange(12):
-        trial[active] = (1 - length) * weights[active] + length * target
-        if log_likelihood(design.matrix, trial, scratch) > value:
-            return trial
-    return weights
-
-
-def _bounded_maximum(matrix: Floats, linear: Floats, start: Floats) -> Floats:
-    """Raise `linear @ x - x @ matrix @ x / 2` from `start`, fixing at zero each weight that would turn negative."""
-    point, free = start.copy(), np.ones(len(start), bool)
-    for _ in range(40):
-        goal = np.zeros(len(point))
-        goal[free] = np.linalg.solve(matrix[np.ix_(free, free)], linear[free])
-        blocked = np.flatnonzero(goal < 0)
-        if not len(blocked):
-            return goal
-        lengths = point[blocked] / (point[blocked] - goal[blocked])
-        point = np.maximum(point + lengths.min() * (goal - point), 0)
-        first = blocked[lengths.argmin()]
-        point[first], free[first] = 0, False
-    return point
+def bounds(design: Design, solution: Solution, first: Integers, stop: Integers) -> Bounds:
+    """For the blocks of columns `first:stop`, each within one output."""
+    found, output = np.zeros((3, len(first))), labels_of(design.first_column)[first]
+    totals = np.add.reduceat(solution.weights, design.first_column[:-1])
+    leak = design.matrix[2][design.matrix[0][design.first_column[:-1]]]
+    blocks = first, stop, design.first_row[output], design.first_row[output + 1], totals[output], leak[output]
+    _bound(design.matrix, solution.weights, solution.intensity, blocks, np.zeros(len(solution.intensity)), found)
+    return Bounds(*np.maximum(found, 0))
 
 
 @compiled
-def _fill_block(
-    matrix: Matrix, columns: Integers, cursor: Integers, intensity: Floats, first: int, block: Floats
-) -> None:
-    starts, row, value = matrix
-    for place in range(len(columns)):
-        entry = cursor[place]
-        while entry < starts[columns[place] + 1] and row[entry] < first + block.shape[1]:
-            block[place, row[entry] - first] = value[entry] / intensity[row[entry]]
-            entry += 1
-        cursor[place] = entry
+def _bound(matrix: Matrix, weights: Floats, intensity: Floats, blocks: tuple, own: Floats, out: Floats) -> None:
+    (starts, row, value), (first, stop, first_row, stop_row, total, leak) = matrix, blocks
+    for block in range(len(first)):
+        caused = 0.0
+        for column in range(first[block], stop[block]):
+            caused += weights[column]
+            for entry in range(starts[column], starts[column + 1] if weights[column] > 0 else 0):
+                own[row[entry]] += weights[column] * value[entry]
+        for column in range(first[block], stop[block]):
+            for entry in range(starts[column], starts[column + 1] if weights[column] > 0 else 0):
+                if own[row[entry]] > 0:
+                    whole = intensity[first_row[block] + row[entry]]
+                    left, own[row[entry]] = max(1 - own[row[entry]] / whole, 0.0), 0.0
+                    out[0, block] -= 2 * math.log(left + caused * leak[block] / whole)
+                    out[1, block] -= 2 * math.log(left) if left > 1e-9 else -1e300
+                    out[2, block] += (1 - left) ** 2
+        out[1, block] += 2 * (stop_row[block] - first_row[block]) * math.log(max(1 - caused / total[block], 1e-300))

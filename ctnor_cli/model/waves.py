@@ -1,21 +1,25 @@
 """Load that rises and falls on an input and an output together, although neither causes the other.
 
-A cause comes before its effect, and a common wave is as strong after it. So the background may follow the number
-of inputs on both sides of each moment, and an input gets credit only for what is lopsided.
+A cause shows after its input and not before. So at each scale at which calls come on both sides of an input's
+events, the background may follow that input on both sides, and the input gets credit only for what is lopsided.
 """
 
-from collections.abc import Sequence
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from ctnor_cli.model.arrays import Floats, Times
-from ctnor_cli.model.design import WAVE, Design
+from ctnor_cli.model.arrays import Floats, Integers, Times
+from ctnor_cli.model.design import Matrix
 from ctnor_cli.model.exposure import exposure
 from ctnor_cli.model.grid import Grid
+from ctnor_cli.runtime.jit import compiled, step
+from ctnor_cli.runtime.units import NANOSECONDS
+from ctnor_cli.trace.spans import duration
 
-SCALES = (0.25, 0.5, 1, 4, 16)  # how many windows to each side
+SCALES = 4.0 ** np.arange(-5, 4)  # how many windows to each side
 FEWEST_TICKS = 4  # On a coarse clock a cause ties with its effect, and a tie is not lopsided.
+SHOWS = 2.7  # the deviance of an excess with a p-value of 5%
 
 
 @dataclass(frozen=True)
@@ -25,25 +29,71 @@ class Load:
     time: Times
     reaches: Times
     seconds: Floats
+    observed: float
 
     @classmethod
     def of(cls, time: Times, grid: Grid, spans: Times) -> "Load":
-        ticks, whole = np.round(grid.edges[-1] / grid.tick * np.array(SCALES)), np.array([0, len(time)])
-        reaches = np.maximum(ticks, FEWEST_TICKS).astype(np.int64) * grid.tick
-        seconds = [exposure(whole, time - r, time - r, np.array([0, 2 * r]), spans).sum() for r in reaches]
-        return cls(time, reaches, np.array(seconds))
+        ticks, observed = np.maximum(np.round(grid.edges[-1] / grid.tick * SCALES), FEWEST_TICKS), duration(spans)
+        reaches = np.unique(ticks).astype(np.int64) * grid.tick
+        reaches = reaches[: max(np.searchsorted(4 * reaches, observed * NANOSECONDS), 1)]  # A wider one is the leak.
+        edges = np.concatenate([-reaches[::-1], reaches]) + reaches[-1]
+        within = np.append(0, exposure(np.array([0, len(time)]), time - reaches[-1], edges, spans).cumsum())
+        return cls(time, reaches, within[len(reaches) :] - within[: len(reaches)][::-1], observed)
 
-    def around(self, moments: Times) -> Floats:
-        """The number of events within each reach of each moment."""
-        earliest, latest = moments - self.reaches[:, None], moments + self.reaches[:, None]
-        return np.searchsorted(self.time, latest, "right") - np.searchsorted(self.time, earliest, "right") + 0.0
+    def columns(self, time: Times, first: Integers, weight: Floats) -> tuple[Integers, Matrix]:
+        """The columns that show for the outputs whose events are `first[k]:first[k + 1]`, and the `k` of each.
+
+        An event counts by its `weight` in deciding what shows.
+        """
+        size, most = len(time) * len(self.reaches), (len(first) - 1) * len(self.reaches)
+        output, starts = np.empty(most, np.int64), np.zeros(most + 1, np.int64)
+        row, value = np.empty(size, np.int32), np.empty(size, np.float32)
+        events, load = (
+            (time, np.searchsorted(self.time, time, "right"), weight),
+            (self.time, self.reaches, self.seconds),
+        )
+        count = _fill(load, self.observed, events, first, output, (starts, row, value))
+        return output[:count], (starts[: count + 1], row[: starts[count]], value[: starts[count]])
 
 
-def wave_columns(time: Times, load: Load, without: Sequence[Load]) -> Design:
-    """A column for each scale of `load`, less the parts of it that are the output's own doing."""
-    counts = load.around(time) - sum(part.around(time) for part in without)
-    seconds = load.seconds - sum(part.seconds for part in without)
-    column, row = np.nonzero(counts * (seconds > 1e-6)[:, None])
-    value = (counts[column, row] / seconds[column]).astype(np.float32)
-    starts = np.searchsorted(column, np.arange(len(SCALES) + 1))
-    return Design(len(time), starts, row.astype(np.int32), value, np.full(len(SCALES), WAVE))
+@step
+def _advance(times: Times, place: int, limit: int) -> int:
+    """The first place from `place` on whose time is past `limit`. The steps grow, since it may be near or far."""
+    stride = 1
+    while place < len(times) and times[place] <= limit:
+        if place + stride < len(times) and times[place + stride] <= limit:
+            place, stride = place + stride, stride * 2
+        else:
+            place, stride = place + 1, 1
+    return place
+
+
+@compiled
+def _fill(
+    load: tuple[Times, Times, Floats],
+    observed: float,
+    events: tuple[Times, Integers, Floats],
+    first: Integers,
+    output: Integers,
+    matrix: Matrix,
+) -> int:
+    (source, reaches, seconds), (time, middle, weight), (starts, row, value) = load, events, matrix
+    count = 0
+    for place in range(len(first) - 1):
+        for k in range(len(reaches)):
+            size, total, before, after = starts[count], 0.0, 0.0, 0.0
+            low = high = first[0] * 0
+            for event in range(first[place], first[place + 1]):
+                low = _advance(source, low, time[event] - reaches[k])
+                high = _advance(source, max(high, middle[event]), time[event] + reaches[k])
+                total += weight[event]
+                before += weight[event] * (high - middle[event])
+                after += weight[event] * (middle[event] - low)
+                if high > low:
+                    row[size], value[size] = event - first[place], (high - low) / seconds[k]
+                    size += 1
+            chance, least = total * seconds[k] / 2 / observed, min(before, after)
+            if least > chance > 0 and 2 * (least * math.log(least / chance) - least + chance) > SHOWS:
+                output[count], starts[count + 1] = place, size
+                count += 1
+    return count

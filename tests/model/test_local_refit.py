@@ -1,7 +1,7 @@
 import numpy as np
+from ctnor_cli.model.local_refit import local_statistics
 
 from ctnor_cli.model.design import Design
-from ctnor_cli.model.local_refit import local_statistics
 from ctnor_cli.model.solver import solve
 
 

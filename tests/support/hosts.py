@@ -1,12 +1,12 @@
 """Hosts built from plain arrays of seconds, and short ways to analyse them."""
 
 import numpy as np
+from ctnor_cli.inference.dependencies.plan import make_plan
 
 from ctnor_cli.inference.changes.compare import compare_host
 from ctnor_cli.inference.changes.verdicts import judge
 from ctnor_cli.inference.dependencies.discoveries import discover
 from ctnor_cli.inference.dependencies.fitting import fit_output
-from ctnor_cli.inference.dependencies.plan import make_plan
 from ctnor_cli.inference.dependencies.rounds import Task, analyse_host
 from ctnor_cli.inference.dependencies.stage import Stage, grid_for
 from ctnor_cli.inference.settings import ChangeSettings, DiscoverySettings, ModelSettings

@@ -4,20 +4,19 @@ One fit of the whole trace shows which calls each input event caused. Cuts are s
 promising one gets the full two-period test between its neighbours.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, partial
 from itertools import pairwise
 
 import numpy as np
 
 from ctnor_cli.inference.changes import segments
-from ctnor_cli.inference.changes.candidates import candidates
 from ctnor_cli.inference.changes.compare import CHANGE, LEAST_DELAYS, NO_RIVAL, HostChanges, compare_host
-from ctnor_cli.inference.changes.total_fit import TotalFitter
-from ctnor_cli.inference.dependencies.dispersion import Attributed
-from ctnor_cli.inference.dependencies.fitting import OutputFit
+from ctnor_cli.inference.changes.periods import side_by_side
+from ctnor_cli.inference.dependencies.links import Detail
 from ctnor_cli.inference.dependencies.rounds import Task, rounds
-from ctnor_cli.inference.dependencies.stage import grid_for
+from ctnor_cli.inference.dependencies.timeline import grid_for
 from ctnor_cli.inference.fdr import Hypotheses, priority
 from ctnor_cli.model.arrays import Floats, Times, sum_by
 from ctnor_cli.runtime.units import NANOSECONDS
@@ -32,21 +31,18 @@ PROMISING, FULL_TESTS = 0.02, 20  # the p-value below which a cut gets the full 
 def scan_host(task: Task, fast: bool, host: Host) -> HostChanges:
     compare = cache(partial(_compare_around, task, fast, host))
     records, hypotheses, unconverged = [np.empty(0, CHANGE)], Hypotheses(), []
-    weighted: dict[int, list[int]] = {}
-    for stage, found in rounds(task, host, grid_for(task.model, host)):
-        chosen = {item.output: candidates([item]) for item in found}
-        fitter = TotalFitter(stage, list(chosen), {output for output in chosen if chosen[output].in_step})
+    for _, found in rounds(replace(task, bound=fast, details=True), host, grid_for(task.model, host)):
         promising = min(PROMISING, FULL_TESTS / max(sum(item.hypotheses.count for item in found), 1))
         for item in found:
-            links = chosen[item.output].links[0]
-            links = links[links["caused"] > 0]
-            weighted.setdefault(item.output, []).extend(links["channel"].tolist())
             hypotheses += item.hypotheses
             unconverged += [] if item.converged else [item.output]
-            if len(links) and (fit := fitter.fit(item.output, np.array(weighted[item.output]))):
-                for link, series in zip(links, _series(fit, links["channel"].tolist()), strict=True):
-                    records.append(_scan_pair(host, link, series, promising, task.model.window_seconds, compare))
-                    hypotheses += Hypotheses.weighing(records[-1]["priority"][1:])
+            links, rivals = side_by_side([item])
+            for link in links[0][links[0]["caused"] > 0]:
+                channel = int(link["channel"])
+                details = [item.details[each] for each in (channel, rivals.get(channel)) if each in item.details]
+                series = _series(host.inputs.time[host.inputs.events(channel)], details)
+                records.append(_scan_pair(host, link, series, promising, task.model.window_seconds, compare))
+                hypotheses += Hypotheses.weighing(records[-1]["priority"][1:])
     return HostChanges(np.concatenate(records), hypotheses, unconverged)
 
 
@@ -65,14 +61,19 @@ def _compare_around(task: Task, fast: bool, host: Host, output: int, cuts: Cuts)
     return records
 
 
-def _series(fit: OutputFit, channels: list[int]) -> Iterator[tuple[Times, Floats, Floats]]:
-    """For each channel: its events' times, the calls that each caused, and the sum of their delays' logarithms."""
-    calls, streams = Attributed.of(fit), fit.stage.host.inputs
-    owners = fit.channels[calls.place]
-    for channel in channels:
-        mine, time = np.flatnonzero(owners == channel), streams.time[streams.events(channel)]
-        cause, share = np.maximum(np.searchsorted(time, calls.began[mine], "right") - 1, 0), calls.share[mine]
-        yield time, sum_by(cause, share, len(time)), sum_by(cause, share * calls.log_delay[mine], len(time))
+def _series(time: Times, details: list[Detail]) -> tuple[Times, Floats, Floats, Floats]:
+    """The input's times, and for each the calls that it led to, the runs, and the sum of their delays' logarithms."""
+    began, calls, share, log_delay = (
+        np.concatenate([getattr(detail, name) for detail in details])
+        for name in ("began", "calls", "share", "log_delay")
+    )
+    cause = np.maximum(np.searchsorted(time, began, "right") - 1, 0)
+    return (
+        time,
+        sum_by(cause, calls, len(time)),
+        sum_by(cause, share, len(time)),
+        sum_by(cause, share * log_delay, len(time)),
+    )
 
 
 def _lasting(time: Times, edges: list[int], window: float) -> bool:
@@ -84,16 +85,16 @@ def _lasting(time: Times, edges: list[int], window: float) -> bool:
 def _scan_pair(
     host: Host,
     link: np.void,
-    series: tuple[Times, Floats, Floats],
+    series: tuple[Times, Floats, Floats, Floats],
     promising: float,
     window: float,
     compare: Callable[[int, Cuts], np.ndarray],
 ) -> np.ndarray:
     """A record for each promising cut, or one for the whole trace if there is none."""
-    time, calls, log_delays = series
-    whole, rates, timed = slice(0, len(time)), segments.rates(calls), calls.sum() >= 2 * LEAST_DELAYS
+    time, calls, runs, log_delays = series
+    whole, rates, timed = slice(0, len(time)), segments.rates(calls), runs.sum() >= 2 * LEAST_DELAYS
     by_rate = rates.cuts(whole, promising)
-    by_delay = segments.delays(calls, log_delays).cuts(whole, promising) if timed else {}
+    by_delay = segments.delays(runs, log_delays).cuts(whole, promising) if timed else {}
     records = [np.empty(0, CHANGE)]
     for places in (by_rate, by_delay):
         times = [int(host.spans[0, 0]), *(int(time[place]) for place in places), int(host.spans[-1, 1]) + 1]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctnor_cli.inference.changes.candidates import PRESENT
+from ctnor_cli.inference.dependencies.testing import PRESENT
 from ctnor_cli.inference.fdr import Hypotheses, q_values
 from ctnor_cli.inference.settings import ChangeSettings, DiscoverySettings
 from ctnor_cli.model.arrays import Floats, Mask
@@ -55,8 +55,7 @@ def judge(
 
     before, after = records["weight"].T
     smaller, larger, grew = np.minimum(before, after), np.maximum(before, after), after > before
-    # The faint tail of a longer delay is lost to the background, so beside a new delay the weight must move further.
-    large = larger > smaller * (factor + moved * change.min_effect)
+    large = larger > smaller * factor
     reweighted = testable & present.any(axis=1) & (weight_q <= discovery.fdr) & large
     absent = smaller < larger * np.where(np.where(grew, *present.T), NOTHING, VESTIGE)
     retimed = moved & ~reweighted

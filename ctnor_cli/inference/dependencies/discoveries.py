@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ctnor_cli.inference.dependencies.links import LINK, OutputFindings
-from ctnor_cli.inference.dependencies.rivals import JOINTLY_NEEDED
 from ctnor_cli.inference.fdr import Hypotheses, priority, q_values
 from ctnor_cli.inference.settings import DiscoverySettings
 from ctnor_cli.model.arrays import Floats, Mask
@@ -54,10 +53,10 @@ def _undecided(findings: list[OutputFindings], dependent: Mask, cutoff: float) -
             places = {channel: first + at for at, channel in enumerate(item.links["channel"].tolist())}
             decided = {channel for channel, place in places.items() if dependent[place]}
             for channel, rivalry in item.rivals.items():
-                settled = channel in decided or (rivalry.rival in decided and not rivalry.thin)
+                settled = channel in decided or rivalry.rival in decided
                 if channel in places and (rivalry.rival in places or rivalry.rival == RHYTHM) and not settled:
                     events = item.links["input_events"][places[channel] - first]
-                    if rivalry.p_value <= min(cutoff * float(priority(events)), JOINTLY_NEEDED):
+                    if rivalry.p_value <= cutoff * float(priority(events)):
                         rivals[places[channel]] = rivalry.rival
         first += len(item.links)
     return rivals

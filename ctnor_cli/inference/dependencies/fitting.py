@@ -1,70 +1,126 @@
-"""The full model of one output."""
-
-from dataclasses import dataclass
-from functools import cached_property
+"""Fitting a batch of a host's outputs."""
 
 import numpy as np
 
-from ctnor_cli.inference.dependencies.layouts import SPLIT_AT, refined
-from ctnor_cli.inference.dependencies.plan import Plan
-from ctnor_cli.inference.dependencies.stage import Stage, Target
-from ctnor_cli.model.arrays import Floats, Integers, sum_by
-from ctnor_cli.model.design import Design, InputColumns, Layouts, input_columns
+from ctnor_cli.inference.dependencies.fit import CLEAR, NEGLIGIBLE, Fit
+from ctnor_cli.inference.dependencies.own_bins import own_bins
+from ctnor_cli.inference.dependencies.shared_shapes import Shapes
+from ctnor_cli.model.arrays import Compact, Floats, Integers, Mask, ratio, sum_by
+from ctnor_cli.model.background import COLUMNS
+from ctnor_cli.model.design import Design, by_column
+from ctnor_cli.model.exposure import by_cell, by_state
+from ctnor_cli.model.grid import ANSWERED, NESTED
 from ctnor_cli.model.pairs import Pairs
-from ctnor_cli.model.solver import Solution, solve
+from ctnor_cli.model.solver import solve
+from ctnor_cli.trace.arrays import offsets_of, rows_of
+
+MOST_ENTRIES = 1_000_000  # An output with more, at over `USUAL_ENTRIES` for each event, is fitted on a sample.
+USUAL_ENTRIES, STRETCH = 8, 64  # The sample is of stretches of this many events, so that runs stay whole.
 
 
-@dataclass(frozen=True)
-class OutputFit:
-    """The design holds the background's columns and then the inputs'."""
+def fit_outputs(shapes: Shapes, outputs: Integers) -> Fit:
+    """An open request outranks one that has been answered.
 
-    stage: Stage
-    target: Target
-    pairs: Pairs
-    layouts: Layouts
-    columns: InputColumns
-    design: Design
-    solution: Solution
-
-    @cached_property
-    def channels(self) -> Integers:
-        """The input channels that have pairs with this output, ascending."""
-        return np.unique(self.columns.design.owner)
-
-    @cached_property
-    def block(self) -> Integers:
-        """For each column, the place of its input in `channels`; `len(channels)` for the background."""
-        return np.where(self.design.owner < 0, len(self.channels), np.searchsorted(self.channels, self.design.owner))
-
-    def by_input(self, values: np.ndarray) -> Floats:
-        """Sums of a value of each column, for each of `channels`."""
-        return sum_by(self.block, values, len(self.channels) + 1)[:-1]
-
-    def attributed(self, solution: Solution) -> tuple[Integers, Floats]:
-        """The entries of the pairs that have any responsibility, and how much."""
-        weights = np.append(solution.weights[len(self.target.background.owner) :], 0)[self.columns.column]
-        entries = np.flatnonzero(weights)
-        return entries, weights[entries] * self.columns.value[entries] / solution.intensity[self.pairs.row[entries]]
+    So open requests are fitted first. In the whole fit, answered ones then count for an event only as far as the
+    open ones that clearly matter left it unexplained.
+    """
+    stage = shapes.stage
+    rows = rows_of(stage.timeline.outputs.events.offsets, outputs)
+    odds = np.ones(len(rows))
+    if len(stage.inputs.lasting[0]):
+        first = _fit(shapes, outputs, rows, np.zeros(len(rows)), slack=1000)
+        clear, count = first.column_bounds.to_leak > CLEAR, len(first.rows)
+        claimed, doubtful = (sum_by(first.entries.row, first.responsibility(each), count) for each in (clear, ~clear))
+        rows, odds = first.rows, 1 - ratio(claimed, claimed + doubtful + first.steady_share)
+        odds[odds < NEGLIGIBLE] = 0
+    return _fit(shapes, outputs, rows, odds)
 
 
-def fit_with(stage: Stage, target: Target, pairs: Pairs, layouts: Layouts) -> OutputFit:
-    columns = input_columns(pairs, layouts, stage.inputs, len(target.events))
-    design = target.background.beside(columns.design)
-    return OutputFit(stage, target, pairs, layouts, columns, design, solve(design))
+def with_waves(fit: Fit, plausible: Mask) -> Fit:
+    """The fit with the waves of each `plausible` pair's input; for a pair that shares a shape, of its whole group."""
+    stage, time = fit.stage, fit.stage.timeline.outputs.events.time[fit.rows]
+    source = np.where(fit.shape >= 0, stage.channels + stage.group[fit.channel], fit.channel)
+    share, found = fit.responsibility(), []
+    some = np.flatnonzero(share > NEGLIGIBLE)
+    some = some[np.argsort(source[fit.entry_pair[some]], kind="stable")]
+    sources = source[fit.entry_pair[some]]
+    for number in np.unique(source[plausible]).tolist():
+        # Calls that are clearly another input's, or that continue a run, say nothing of this input's waves.
+        mine = some[np.searchsorted(sources, number) : np.searchsorted(sources, number, "right")]
+        unclaimed = fit.steady_share + sum_by(fit.entries.row[mine], share[mine], len(time))
+        outputs = np.unique(fit.output[plausible & (source == number)])
+        rows, first = rows_of(fit.design.first_row, outputs), offsets_of(np.diff(fit.design.first_row)[outputs])
+        place, (starts, row, value) = stage.load(number).columns(time[rows], first, unclaimed[rows])
+        found.append((outputs[place], np.diff(starts), row, value))
+    return fit.beside(*map(np.concatenate, zip(*found, strict=True))) if found else fit
 
 
-def fit_output(stage: Stage, plan: Plan, target: Target) -> OutputFit:
-    """Fit the plan's layouts, and again with finer bins for the inputs that turn out strong."""
-    pairs = stage.inputs.pairs(target.events, plan.reach, len(target.events) * plan.entries_per_event)
-    fit = fit_with(stage, target, pairs, plan.layouts_for(target))
-    return with_finer_bins(fit, fit.solution.weights)
+def _fit(shapes: Shapes, outputs: Integers, rows: Integers, odds: Floats, slack: float = 1) -> Fit:
+    stage, timeline = shapes.stage, shapes.stage.timeline
+    entries_per_event = stage.inputs.entries_per_event(timeline.outputs, rows, odds)
+    row_output = np.searchsorted(outputs, timeline.outputs.events.channel[rows])
+    events = np.bincount(row_output)
+    stride = np.ceil(events * entries_per_event / np.maximum(MOST_ENTRIES, USUAL_ENTRIES * events)).astype(np.int64)
+    if stride.max() > 1:
+        kept = (np.arange(len(rows)) - offsets_of(events)[row_output]) // STRETCH % np.maximum(stride, 1)[
+            row_output
+        ] == 0
+        rows, odds, row_output = rows[kept], odds[kept], row_output[kept]
+    first_row = offsets_of(np.bincount(row_output))
+
+    entries, _ = stage.pairs(rows, odds, entries_per_event)
+    slot = row_output[entries.row] * stage.channels + entries.channel
+    present = np.bincount(slot, minlength=len(outputs) * stage.channels) > 0
+    pair, (output, channel) = (present.cumsum() - 1)[slot], np.divmod(np.flatnonzero(present), stage.channels)
+    shape, freedom = shapes.of(outputs[output] * stage.channels + channel)
+    widths, place, value = _columns(shapes, entries, pair, channel, shape, answered=bool(odds.any()))
+    first = COLUMNS * (output + 1) + widths.cumsum() - widths
+    first_column = offsets_of(COLUMNS + np.bincount(output, widths, len(outputs)))
+    column = np.where(value > 0, first[pair] + place, 0).astype(np.int32)
+
+    background = timeline.background.entries(rows)
+    within_output = (np.arange(len(rows)) - first_row[row_output]).astype(np.int32)
+    matrix = by_column(
+        within_output[np.append(background[0], entries.row)],
+        np.append(first_column.astype(np.int32)[row_output[background[0]]] + background[1], column),
+        np.append(background[2], value),
+        first_column[-1],
+    )
+    design = Design(first_row, first_column, matrix)
+    layout = output, channel, first, first + widths, shape, freedom
+    return Fit(stage, outputs, rows, entries, pair, column, value, *layout, design, solve(design, slack=slack))
 
 
-def with_finer_bins(fit: OutputFit, counts: Floats) -> OutputFit:
-    """The fit with finer bins wherever `counts`, by column, can pay for them; else the same fit."""
-    owner = fit.design.owner
-    strong = [c for c in np.unique(owner[(counts >= SPLIT_AT) & (owner >= 0)]) if fit.layouts[c].width > 1]
-    if not strong:
-        return fit
-    layouts = fit.layouts.replacing({c: refined(fit.layouts[c], fit.stage.grid, counts[owner == c]) for c in strong})
-    return fit_with(fit.stage, fit.target, fit.pairs, layouts)
+def _columns(
+    shapes: Shapes, entries: Pairs, pair: Integers, channel: Integers, shape: Integers, answered: bool
+) -> tuple[Integers, Integers, Compact]:
+    """How many columns each pair has, which of them each entry is in, and the entry's value there."""
+    grid, exposure = shapes.stage.timeline.grid, shapes.stage.inputs.exposure
+    counted = np.ones((2, 1))
+    counted[ANSWERED] = answered
+    widths, place, value = (
+        np.ones(len(channel), np.int64),
+        np.zeros(len(pair), np.int64),
+        np.zeros(len(pair), np.float32),
+    )
+    own, shared = np.flatnonzero(shape < 0), np.flatnonzero(shape >= 0)
+    if len(shared):
+        mass = np.zeros(len(channel))
+        mass[shared] = np.einsum(
+            "psb,psb->p", exposure[channel[shared]], (by_state(shapes.density) * counted)[shape[shared]]
+        )
+        value = entries.value * (shapes.density[shape[pair], entries.cell] * ratio(np.ones(1), mass)[pair]).astype(
+            np.float32
+        )
+    if len(own):
+        mine = np.flatnonzero(shape[pair] < 0) if len(shared) else slice(None)
+        cell, by_pair = entries.cell[mine], by_cell(exposure[channel[own]] * counted)
+        slot = (np.cumsum(shape < 0) - 1)[pair[mine]] * grid.cells + cell
+        counts = sum_by(slot, np.where(cell < NESTED * grid.bins, entries.value[mine], 1), by_pair.size)
+        table = own_bins(grid, counts.reshape(by_pair.shape), by_pair)
+        widths[own] = np.maximum(table.max(axis=1) + 1, 1)
+        label = np.maximum(table, 0) + offsets_of(widths[own])[:-1, None]
+        # An event at the very end of the observation has pairs but no exposure, and proves nothing.
+        density = ratio(table >= 0, sum_by(label.ravel(), by_pair.ravel())[label]).astype(np.float32)
+        place[mine], value[mine] = table.ravel()[slot], entries.value[mine] * density.ravel()[slot]
+    return widths, place, value

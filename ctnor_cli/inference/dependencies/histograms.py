@@ -1,37 +1,12 @@
-"""The fitted delay of a pair, and the histogram that lets a person judge it."""
-
-from typing import Any
+"""The histogram that lets a person judge a pair."""
 
 import numpy as np
 
-from ctnor_cli.inference.dependencies.fitting import OutputFit
-from ctnor_cli.inference.dependencies.links import Detail
-from ctnor_cli.inference.dependencies.plan import Plan
 from ctnor_cli.model.arrays import Floats, sum_by
 from ctnor_cli.model.exposure import exposure
 from ctnor_cli.model.grid import Grid
-from ctnor_cli.model.solver import Solution
 from ctnor_cli.trace.host import Host
 from ctnor_cli.trace.spans import duration
-
-
-def details(fit: OutputFit, plan: Plan, solution: Solution) -> dict[int, Detail]:
-    """The delay of each input that has any weight."""
-    bins = fit.stage.grid.bins
-    entries, responsibility = fit.attributed(solution)
-    channels, place = np.unique(fit.pairs.channel[entries], return_inverse=True)
-    by_bin = sum_by(place * bins + fit.pairs.cell[entries] % bins, responsibility, len(channels) * bins)
-    found = {}
-    for channel, counts in zip(channels.tolist(), by_bin.reshape(-1, bins), strict=True):
-        group, shared = fit.stage.group[channel], bool(fit.layouts.widths(np.array(channel)) == 1)
-        family = plan.families[group]
-        delay: dict[str, Any] = {"family": "histogram" if family == "auto" else family, "shared": shared}
-        if shared and plan.learnt:
-            delay |= plan.learnt.groups[group].shape.parameters
-        if plan.reach < fit.stage.grid.edges[-1]:
-            delay["reach_s"] = plan.reach / 1e9
-        found[channel] = Detail(delay, counts)
-    return found
 
 
 class Histograms:
@@ -41,7 +16,7 @@ class Histograms:
         self.host, self.octave = host, grid.merged(2, 0.0001)
         self.edges = np.append(grid.edges[np.unique(self.octave, return_index=True)[1]], grid.edges[-1])
         inputs = host.inputs
-        seconds = exposure(inputs.offsets, inputs.time, inputs.time, self.edges, host.spans)[:, 0]
+        seconds = exposure(inputs.offsets, inputs.time, self.edges, host.spans)
         self.chance_per_output = seconds / duration(host.spans)
 
     def of(self, channel: int, output: int, caused_by_bin: Floats | None) -> dict[str, list[float]]:

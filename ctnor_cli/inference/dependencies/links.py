@@ -5,24 +5,37 @@ from typing import Any
 
 import numpy as np
 
-from ctnor_cli.inference.dependencies.rivals import Rivalry
 from ctnor_cli.inference.fdr import Hypotheses
-from ctnor_cli.model.arrays import Floats
+from ctnor_cli.model.arrays import Floats, Times
 
-# One record for each tested pair. `freedom` is the number of weights that its test holds at zero.
+# One record for each tested pair. The last five fields are filled in only for the change tests: `runs` is how many
+# calls it causes directly, `scatter` is the variance of `caused` over its mean, and `dispersion` is that or the
+# Poisson model's, whichever is more.
 LINK = np.dtype(
-    [(name, np.int64) for name in ("output", "channel", "input_events", "freedom")]
+    [(name, np.int64) for name in ("output", "channel", "input_events")]
     + [(name, float) for name in ("weight", "caused", "delay_median", "statistic", "p_value")]
-    + [("extra_freedom", float), ("dispersion", float)]
+    + [(name, float) for name in ("runs", "scatter", "dispersion", "log_delay", "log_delay_variance")]
 )
 
 
 @dataclass(frozen=True)
+class Rivalry:
+    """Another cause that timing may not be able to tell from an input."""
+
+    rival: int  # an input channel, or RHYTHM
+    p_value: float  # of the input, if its rival were not there
+
+
+@dataclass(frozen=True)
 class Detail:
-    """A pair's fitted delay, for reports that show it."""
+    """A pair's fitted delay, and the events that it may have caused directly."""
 
     delay: dict[str, Any]
-    by_bin: Floats  # the events that it caused directly, by bin of the grid
+    by_bin: Floats  # how many it caused, by bin of the grid
+    began: Times  # for each, when its cause came
+    calls: Floats  # its responsibility, times the length of its run
+    share: Floats  # its responsibility
+    log_delay: Floats
 
 
 @dataclass(frozen=True)
@@ -33,13 +46,9 @@ class OutputFindings:
     links: np.ndarray
     hypotheses: Hypotheses
     leak: float  # events
-    unexplained: bool
+    unexplained: bool  # Most events have no cause among the inputs, and keep no rhythm.
     converged: bool = True
     period: float = 0.0  # seconds, if most of its events are those of the host's own timer
+    sampled: float = 1.0  # the share of its events that were fitted
     rivals: dict[int, Rivalry] = field(default_factory=dict)  # by input channel
     details: dict[int, Detail] = field(default_factory=dict)
-
-
-def unexplained(output: int, events: int) -> OutputFindings:
-    """The findings for an output in a round that has no input to test."""
-    return OutputFindings(output, np.empty(0, LINK), Hypotheses(), events, unexplained=True)

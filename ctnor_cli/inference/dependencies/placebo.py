@@ -10,8 +10,9 @@ from ctnor_cli.inference.dependencies.links import LINK
 from ctnor_cli.inference.dependencies.rounds import Task, rounds
 from ctnor_cli.inference.dependencies.stage import grid_for
 from ctnor_cli.inference.fdr import Hypotheses, priority, q_values
+from ctnor_cli.model.arrays import labels_of
 from ctnor_cli.model.grid import clock_tick
-from ctnor_cli.trace.host import Host, Streams
+from ctnor_cli.trace.host import Host
 
 SHIFT = 0.381966  # of the observed time; irrational, so that no usual period divides it
 LEVELS = (0.05, 0.01, 0.001)
@@ -32,17 +33,12 @@ def with_placebos(host: Host) -> Host:
     span = np.searchsorted(before, observed, "right") - 1
     time = starts[span] + observed - before[span]
     time -= (time - inputs.time) % tick
-    order = np.lexsort((time, np.repeat(np.arange(len(inputs.channels)), np.diff(inputs.offsets))))
+    order = np.lexsort((time, labels_of(inputs.offsets)))
     copies = (channel._replace(remote=f"{channel.remote} shifted") for channel in inputs.channels)
-    return replace(
-        host,
-        inputs=Streams(
-            (*inputs.channels, *copies),
-            np.append(inputs.offsets, inputs.offsets[1:] + len(time)),
-            np.append(inputs.time, time[order]),
-            np.append(inputs.end, (time + inputs.end - inputs.time)[order]),
-        ),
-    )
+    offsets = np.append(inputs.offsets, inputs.offsets[1:] + len(time))
+    both = inputs.taken(np.append(np.arange(len(time)), order), (*inputs.channels, *copies), offsets)
+    shift = np.append(np.zeros(len(time), np.int64), (time - inputs.time)[order])
+    return replace(host, inputs=replace(both, time=both.time + shift, end=both.end + shift))
 
 
 def placebo_links(task: Task, host: Host) -> tuple[np.ndarray, Hypotheses]:
@@ -51,7 +47,7 @@ def placebo_links(task: Task, host: Host) -> tuple[np.ndarray, Hypotheses]:
     links, among = [np.empty(0, LINK)], Hypotheses()
     for stage, found in rounds(replace(task, details=False), doubled, grid_for(task.model, host)):
         links += [item.links[item.links["channel"] >= real] for item in found]
-        copies = Hypotheses.weighing(stage.priority[real:][stage.tested[real:]])
+        copies = Hypotheses.weighing(priority(stage.events.counts)[real:][stage.tested[real:]])
         among += Hypotheses(copies.count * len(found), copies.weight * len(found))
     return np.concatenate(links), among
 

@@ -1,129 +1,163 @@
-"""Learning the delay shapes that the pairs of two services share, by EM over the outputs of one service."""
+"""Learning the delay shapes that the many pairs between two services share, by EM.
+
+A shape fitted to the very pair under test makes the null too light. So a pair is charged for its share of the
+shape's parameters, or, if it is large, has bins of its own.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from ctnor_cli.inference.dependencies.stage import Stage, Target
+from ctnor_cli.inference.dependencies.stage import Stage
 from ctnor_cli.model import em
-from ctnor_cli.model.arrays import Floats, Integers, sum_by
-from ctnor_cli.model.delays import FAMILIES, Histogram, Shape, log_uniform
-from ctnor_cli.model.pairs import Output
+from ctnor_cli.model.arrays import Floats, Integers, Mask, ratio, sum_by
+from ctnor_cli.model.background import COLUMNS
+from ctnor_cli.model.delays import FAMILIES, Shape, log_uniform
+from ctnor_cli.model.exposure import by_cell
+from ctnor_cli.model.grid import NESTED, Grid
+from ctnor_cli.trace.arrays import rows_of
 
-ENTRIES = 150_000  # shapes are learnt from about this many; tests use every event
-LEAST_EVENTS, MOST_ENTRIES = 1500, 1_500_000  # more entries than that, for this many events, up to this limit
-INFLUENTIAL = 0.01  # of a group's events: a pair with more has moved the shape
-
-
-@dataclass(frozen=True)
-class SharedShape:
-    """What EM found for one group of pairs. Counts are by cell, and of the events that EM saw."""
-
-    shape: Shape
-    counts: Floats
-    exposure: Floats
-    evidence: Floats  # as `counts`, with each pair of events weighed by its responsibility once more
-    certainty: float  # the mean responsibility of the causes of its events
-    influential: dict[tuple[int, int], Floats]  # the counts of such pairs, by output and input channel
+MANY_PAIRS = 8  # A group of this many shares a shape.
+OWN_SHAPE_EVENTS, OWN_SHAPE_SHARE = 30, 0.05  # A pair with this much of its group can afford its own bins.
+EVENTS = 1500  # A shape is learnt from about this many of a service's calls. Tests use them all.
+MOST_ENTRIES = 1_000_000
+PRIOR_EVENTS, PRIOR_SHARE = 5.0, 0.01  # spread over all delays, so that none is ruled out
+HISTOGRAM_PARAMETERS = 8  # in effect, once it is blurred
 
 
 @dataclass(frozen=True)
-class Learnt:
-    groups: list[SharedShape]  # in the order of the stage's groups
-    stride: int  # EM saw one event in this many
-    converged: bool
+class Shapes:
+    """A combination of an input's group and an output's service has the key `service * groups + group`."""
+
+    stage: Stage
+    service: Integers  # of each output
+    combinations: Integers  # those that EM saw, ascending
+    density: Floats  # of each of those, and last the prior
+    parameters: dict[int, Shape]  # by place in `combinations`
+    pairs: Integers  # the keys of those that EM saw, ascending
+    own: Mask  # of each of those: it has bins of its own
+    freedom: Floats  # its share of its shape's parameters
+    converged: bool = True
+
+    def shares(self, output: Integers, channel: Integers) -> Mask:
+        """Whether each pair is of a group that shares a shape."""
+        stage, group = self.stage, self.stage.group[channel]
+        parametric = np.array([family in FAMILIES for family in stage.families], bool)
+        members, remotes = np.bincount(stage.group), np.bincount(self.service)
+        return parametric[group] | (members[group] * remotes[self.service[output]] >= MANY_PAIRS)
+
+    def of(self, keys: Integers) -> tuple[Integers, Floats]:
+        """For each pair, its row of `density` or -1 for bins of its own, and its share of that shape's parameters."""
+        output, channel = np.divmod(keys, self.stage.channels)
+        shape = _place(self.combinations, self.service[output] * len(self.stage.families) + self.stage.group[channel])
+        seen = _place(self.pairs, keys)
+        shared = self.shares(output, channel) & ~np.append(self.own, False)[seen]
+        return np.where(shared, shape, -1), np.append(self.freedom, 0)[seen] * shared
 
 
-def merged(targets: list[Target]) -> tuple[Output, Integers]:
-    """All the targets' events in time order, and the place of each among the events taken target by target."""
-    time = np.concatenate([target.events.time for target in targets])
-    end = np.concatenate([target.events.end for target in targets])
-    density = np.concatenate([target.events.duration_density for target in targets])
-    order = np.argsort(time, kind="stable")
-    return Output(time, end, density).rows(order), order
+def _place(table: Integers, keys: Integers) -> Integers:
+    """Where each key is in a sorted table; `len(table)` if it is not."""
+    place = np.searchsorted(table, keys)
+    return np.where(np.append(table, -1)[place] == keys, place, len(table))
 
 
-def learn(stage: Stage, targets: list[Target], families: list[str], entries_per_event: float) -> Learnt:
-    events = sum(len(target.events) for target in targets)
-    budget = min(max(ENTRIES, LEAST_EVENTS * entries_per_event), MOST_ENTRIES)
-    stride = max(int(events * entries_per_event / budget), 1)
-    problem, outputs = em_problem(stage, targets, stride, entries_per_event)
-    chosen = [FAMILIES[name] for name in families]
-    # Histograms go first, since a parametric shape that starts far from the delays may never reach them.
-    histograms = [family if isinstance(family, Histogram) else Histogram(states=False) for family in chosen]
-    fit = em.fit(problem, histograms, [log_uniform(stage.grid)] * len(chosen), 0.05 + 1e-3 * problem.events)
-    if histograms != chosen:
-        fit = em.fit(problem, chosen, fit.shapes, 0.02 * len(chosen) ** 0.5 + 1e-5 * problem.events)
-
-    cells, pair_group = stage.grid.cells, problem.group[problem.channel]
-    slot = pair_group[problem.pair] * cells + problem.cell
-    counts = sum_by(slot, fit.responsibility, len(chosen) * cells).reshape(-1, cells)
-    caused = sum_by(problem.pair, fit.responsibility, len(pair_group))
-    heavy = np.flatnonzero(caused > np.maximum(INFLUENTIAL * counts.sum(axis=1)[pair_group], 0.05))
-    place = np.full(len(caused), len(heavy))
-    place[heavy] = np.arange(len(heavy))
-    own = sum_by(place[problem.pair] * cells + problem.cell, fit.responsibility, (len(heavy) + 1) * cells)
-    keys, place = np.unique(problem.row * len(caused) + problem.pair, return_inverse=True)
-    squares = sum_by(pair_group[keys % max(len(caused), 1)], sum_by(place, fit.responsibility) ** 2, len(chosen))
-    certainty = squares / np.maximum(counts.sum(axis=1), 1e-9)
-    evidence = sum_by(slot, fit.responsibility**2 / np.maximum(problem.value, 1), counts.size).reshape(counts.shape)
-    groups = [
-        SharedShape(
-            fit.shapes[group],
-            counts[group],
-            stage.inputs.cell_exposure(channels),
-            evidence[group],
-            certainty[group],
-            {},
-        )
-        for group, channels in enumerate(stage.groups.values())
-    ]
-    for pair, pair_counts in zip(heavy, own.reshape(-1, cells), strict=False):
-        output, channel = divmod(int(outputs[pair]), len(stage.used))
-        groups[pair_group[pair]].influential[targets[output].number, channel] = pair_counts
-    return Learnt(groups, stride, fit.converged)
-
-
-def em_problem(
-    stage: Stage, targets: list[Target], stride: int, entries_per_event: float
-) -> tuple[em.Problem, Integers]:
-    """The EM problem of every `stride`-th event, and each pair's key: `target * channels + channel`.
-
-    Thinning a Poisson process scales its weights and leaves its delays as they are.
-    """
-    everything, order = merged(targets)
-    kept = np.arange(0, len(order), stride)
-    sizes = np.array([len(target.events) for target in targets])
-    target_of = np.repeat(np.arange(len(targets)), sizes)[order[kept]]
-    pairs = stage.inputs.pairs(everything.rows(kept), int(stage.grid.edges[-1]), len(kept) * entries_per_event)
-    key = target_of[pairs.row] * len(stage.used) + pairs.channel
-    barred = [number * len(stage.used) + channel for number, target in enumerate(targets) for channel in target.barred]
-    allowed = np.flatnonzero(~np.isin(key, barred))
-    keys, pair = np.unique(key[allowed], return_inverse=True)
-    channels, channel = np.unique(keys % max(len(stage.used), 1), return_inverse=True)
-
-    row_of = np.full(len(order), -1)
-    row_of[order[kept]] = np.arange(len(kept))
-    first_columns = np.cumsum([0, *(len(target.background.owner) for target in targets)])
-    parts = []
-    for target, first_row, first_column in zip(targets, sizes.cumsum() - sizes, first_columns, strict=False):
-        design = target.background
-        rows = row_of[first_row : first_row + design.events][design.row]
-        seen = np.flatnonzero(rows >= 0)
-        parts.append((rows[seen], first_column + np.searchsorted(design.starts, seen, "right") - 1, design.value[seen]))
-    background_row, background_column, background_value = map(np.concatenate, zip(*parts, strict=True))
-    problem = em.Problem(
-        grid=stage.grid,
-        events=len(kept),
-        row=pairs.row[allowed].astype(np.int64),
-        pair=pair,
-        cell=pairs.cell[allowed].astype(np.int64),
-        value=pairs.value[allowed].astype(float),
-        channel=channel,
-        group=stage.group[channels],
-        exposure=stage.inputs.exposure[channels],
-        background_row=background_row,
-        background_column=background_column,
-        background_value=background_value.astype(float),
+def learn(stage: Stage, outputs: Integers) -> Shapes:
+    grid, nothing = stage.timeline.grid, np.empty(0, np.int64)
+    service = np.unique([channel.service for channel in stage.host.outputs.channels], return_inverse=True)[1]
+    prior = log_uniform(grid).density * (np.arange(grid.cells) < NESTED * grid.bins)
+    blank = Shapes(stage, service, nothing, prior[None], {}, nothing, np.empty(0, bool), np.empty(0))
+    # Only the largest group, or one with a family, can be the first to share.
+    sizes = (
+        np.bincount(stage.group)[stage.group]
+        + stage.channels * np.isin(stage.families, list(FAMILIES))[stage.group] * MANY_PAIRS
     )
-    return problem, keys
+    outputs = outputs[blank.shares(outputs, np.full(len(outputs), (sizes * stage.used).argmax()))]
+    if not len(outputs):
+        return blank
+    rows, stride = _sample(stage, outputs, service)
+    problem, keys, combinations = em_problem(stage, rows, service)
+    if not len(keys):
+        return blank
+    group = combinations % len(stage.families)
+    names = (stage.families[number] for number in group.tolist())
+    families = {place: FAMILIES[name] for place, name in enumerate(names) if name in FAMILIES}
+    # Histograms go first, since a parametric shape that starts far from the delays may never reach them.
+    fit = em.fit(problem, {}, np.tile(log_uniform(grid).density, (len(group), 1)), 0.05 + 1e-3 * problem.events)
+    if families:
+        fit = em.fit(problem, families, fit.density, 0.02 * len(families) ** 0.5 + 1e-5 * problem.events)
+
+    combination = problem.group[problem.member]
+    caused = sum_by(problem.pair, fit.responsibility, len(keys))
+    counts = sum_by(combination[problem.pair] * grid.cells + problem.cell, fit.responsibility, fit.density.size)
+    counts = counts.reshape(fit.density.shape)
+    certainty = ratio(sum_by(combination[problem.pair], fit.responsibility**2, len(group)), counts.sum(axis=1))
+    exposure = np.zeros((len(stage.families), 2, grid.bins))
+    np.add.at(exposure, stage.group, stage.inputs.exposure)
+    density = _smoothed(grid, counts * certainty[:, None] ** 0.5, by_cell(exposure[group]), prior)
+    parameters = np.full(len(group), HISTOGRAM_PARAMETERS)
+    for place, shape in fit.shapes.items():
+        density[place], parameters[place] = shape.density, len(shape.parameters)
+    share = caused / (
+        counts.sum(axis=1)[combination] + PRIOR_EVENTS * (parameters[combination] == HISTOGRAM_PARAMETERS) + 1e-9
+    )
+    large = (caused * stride[service[keys // stage.channels]] >= OWN_SHAPE_EVENTS) & (share > OWN_SHAPE_SHARE)
+    own = large & ~np.isin(combination, list(families))
+    freedom = share * parameters[combination]
+    return Shapes(
+        stage, service, combinations, np.vstack([density, prior]), fit.shapes, keys, own, freedom, fit.converged
+    )
+
+
+def _sample(stage: Stage, outputs: Integers, service: Integers) -> tuple[Integers, Integers]:
+    """Every so many of the outputs' events, and by service how many. That scales weights, and leaves delays alone."""
+    calls = stage.timeline.outputs
+    rows = rows_of(calls.events.offsets, outputs)
+    its = service[calls.events.channel[rows]]
+    affordable = MOST_ENTRIES / max(stage.inputs.entries_per_event(calls, rows, np.ones(len(rows))), 1)
+    totals = np.bincount(its, minlength=service.max() + 1)
+    wanted = EVENTS * min(affordable / np.minimum(totals, EVENTS).sum(), 1)
+    stride = np.maximum(totals / wanted, 1).astype(np.int64)
+    return rows[rows % stride[its] == 0], stride
+
+
+def em_problem(stage: Stage, rows: Integers, service: Integers) -> tuple[em.Problem, Integers, Integers]:
+    """The EM problem of these output events, the keys of its pairs, and the combination that each group is."""
+    timeline, odds = stage.timeline, np.ones(len(rows))
+    pairs, key = stage.pairs(rows, odds, stage.inputs.entries_per_event(timeline.outputs, rows, odds))
+    keys, pair = np.unique(key, return_inverse=True)
+    output, channel = np.divmod(keys, stage.channels)
+    combination = service[output] * len(stage.families) + stage.group[channel]
+    members, member = np.unique(combination * stage.channels + channel, return_inverse=True)
+    combinations, group = np.unique(members // stage.channels, return_inverse=True)
+    row, column, value = timeline.background.entries(rows)
+    problem = em.Problem(
+        grid=timeline.grid,
+        events=len(rows),
+        row=pairs.row.astype(np.int64),
+        pair=pair,
+        cell=pairs.cell.astype(np.int64),
+        value=pairs.value.astype(float),
+        member=member,
+        group=group,
+        exposure=stage.inputs.exposure[members % stage.channels],
+        background_row=row.astype(np.int64),
+        background_column=np.unique(timeline.outputs.events.channel[rows][row] * COLUMNS + column, return_inverse=True)[
+            1
+        ],
+        background_value=value.astype(float),
+    )
+    return problem, keys, combinations
+
+
+def _smoothed(grid: Grid, counts: Floats, exposure: Floats, prior: Floats) -> Floats:
+    """Histograms that new events can be tested on: blurred over neighbouring bins, and with the prior added."""
+    widths = np.resize(grid.widths, grid.cells)
+    blurred = np.array([counts, exposure / widths]).reshape(2, len(counts), -1, grid.bins)
+    for _ in range(2):
+        padded = np.concatenate([blurred[..., :1], blurred, blurred[..., -1:]], axis=-1)
+        blurred = (padded[..., :-2] + 2 * blurred + padded[..., 2:]) / 4
+    prior_events = np.maximum(PRIOR_EVENTS, PRIOR_SHARE * counts.sum(axis=1))
+    return (
+        ratio(blurred[0], blurred[1]).reshape(counts.shape) / widths
+        + ratio(prior_events, exposure @ prior)[:, None] * prior
+    )

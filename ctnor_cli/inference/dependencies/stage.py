@@ -1,62 +1,50 @@
-"""One round of fitting on a host: which of its inputs take part, and which of those are tested."""
+"""One round of fitting on a host: which of its inputs take part, how, and which of those are tested."""
 
-from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ctnor_cli.inference.dependencies.layouts import own_bins
+from ctnor_cli.inference.dependencies.timeline import Timeline, grid_for  # noqa: F401
 from ctnor_cli.inference.fdr import Hypotheses, priority
 from ctnor_cli.inference.settings import ModelSettings
-from ctnor_cli.model.arrays import Floats, Integers, Mask, Times
-from ctnor_cli.model.background import background
-from ctnor_cli.model.design import WAVE, Design, Layout
-from ctnor_cli.model.grid import Grid, clock_tick
-from ctnor_cli.model.pairs import Inputs, Output
-from ctnor_cli.model.waves import Load, wave_columns
-from ctnor_cli.trace.host import EVERY_REMOTE, REPLY, REQUEST, Channel, Host
-
-WAVE_EVENTS = 20  # with fewer, an output shows no waves
+from ctnor_cli.model.arrays import Floats, Integers, Mask
+from ctnor_cli.model.events import Events
+from ctnor_cli.model.pairs import Inputs, Pairs
+from ctnor_cli.model.waves import Load
+from ctnor_cli.trace.arrays import rows_of
+from ctnor_cli.trace.host import EVERY_REMOTE, PUSH, REPLY, REQUEST, Host
 
 Roles = tuple[str, ...]
-BOTH = (REQUEST, REPLY)
+UNASKED, EVERY_ROLE = (REQUEST, PUSH), (REQUEST, PUSH, REPLY)
 
 # For each choice of --inputs: the roles that take part in each round, and those that it tests.
 # Replies hide the request behind a chain of calls, so `auto` turns to them only for what requests leave unexplained.
 ROUNDS: dict[str, tuple[tuple[Roles, Roles], ...]] = {
-    "auto": (((REQUEST,), (REQUEST,)), (BOTH, (REPLY,))),
-    "requests": (((REQUEST,), (REQUEST,)),),
+    "auto": ((UNASKED, UNASKED), (EVERY_ROLE, (REPLY,))),
+    "requests": ((UNASKED, UNASKED),),
     "replies": (((REPLY,), (REPLY,)),),
-    "all": ((BOTH, BOTH),),
+    "all": ((EVERY_ROLE, EVERY_ROLE),),
 }
-
-
-def grid_for(settings: ModelSettings, *hosts: Host) -> Grid:
-    """One grid that suits the clocks of all these hosts. Parametric shapes get finer bins, to be near exact."""
-    tick = max(clock_tick(host.inputs.time, host.outputs.time) for host in hosts)
-    parametric = any(choice.rpartition("=")[2] not in ("auto", "histogram") for choice in settings.delay)
-    return Grid.spanning(settings.window_seconds, tick, 8 if parametric else 2)
-
-
-@dataclass(frozen=True)
-class Target:
-    """An output channel, ready to be fitted."""
-
-    number: int
-    events: Output
-    background: Design
-    barred: list[int]  # input channels that are the output itself or its own replies
 
 
 @dataclass(frozen=True)
 class Stage:
-    host: Host
+    """A pair of channels has the key `output * channels + channel`."""
+
+    timeline: Timeline
     settings: ModelSettings
-    grid: Grid
     roles: Roles
     tested_roles: Roles
-    autocorrelation: tuple[int, ...]  # the kinds to use, unless the settings turn them off
+    output_family: str | None = None  # A delay family that was chosen for the outputs comes before an input's.
+
+    @property
+    def host(self) -> Host:
+        return self.timeline.host
+
+    @property
+    def channels(self) -> int:
+        return len(self.host.inputs.channels)
 
     @cached_property
     def used(self) -> Mask:
@@ -67,83 +55,94 @@ class Stage:
         return np.array([channel.role in self.tested_roles for channel in self.host.inputs.channels], bool)
 
     @cached_property
-    def inputs(self) -> Inputs:
-        return Inputs.of(self.host.inputs, self.used, self.grid, self.host.spans)
-
-    @cached_property
-    def groups(self) -> dict[tuple[str, str], Integers]:
-        """The channels that take part, by service and role."""
-        members = defaultdict(list)
-        for number, channel in enumerate(self.host.inputs.channels):
-            if channel.role in self.roles:
-                members[channel.service, channel.role].append(number)
-        return {key: np.array(numbers) for key, numbers in members.items()}
-
-    @cached_property
     def group(self) -> Integers:
-        """The place in `groups` of each channel that takes part."""
-        group = np.zeros(len(self.used), np.int64)
-        for number, members in enumerate(self.groups.values()):
-            group[members] = number
-        return group
+        """For each input channel, a number that it shares with those that differ only in their remote."""
+        numbers: dict[tuple[str, str, str], int] = {}
+        keys = ((service, role, endpoint) for service, _, role, endpoint in self.host.inputs.channels)
+        return np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.int64)
 
     @cached_property
-    def numbers(self) -> dict[Channel, int]:
-        return {channel: number for number, channel in enumerate(self.host.inputs.channels)}
-
-    def barred(self, output: int) -> list[int]:
-        service, remote, *_ = self.host.outputs.channels[output]
-        channels = [Channel(service, remote, REPLY)]
-        if remote == self.host.address:  # A call to oneself is also a request that one serves.
-            channels += [Channel(service, remote, REQUEST), Channel(service, EVERY_REMOTE, REQUEST)]
-        return [self.numbers[channel] for channel in channels if channel in self.numbers]
-
-    def hypotheses(self, output: int) -> Hypotheses:
-        """The pairs that this round tests for an output, those that never fell within a window included."""
-        barred = [float(self.priority[channel]) for channel in self.barred(output) if self.tested[channel]]
-        return self._all_tested + Hypotheses(-len(barred), -sum(barred))
-
-    def target(self, output: int) -> Target:
-        part = self.host.outputs.events(output)
-        events = Output.of(self.host.outputs.time[part], self.host.outputs.end[part], self.grid.tick)
-        kinds = self.autocorrelation if self.settings.autocorrelation else ()
-        design, barred = background(events, self._replies(output), self.inputs, kinds), self.barred(output)
-        if WAVE in kinds and len(events) >= WAVE_EVENTS:
-            own = [(self.group[channel], self._load([channel])) for channel in barred if self.used[channel]]
-            design = design.beside(
-                *(
-                    wave_columns(events.time, load, [part for its, part in own if its == group])
-                    for group, load in enumerate(self._loads)
-                )
-            )
-        return Target(output, events, design, barred)
+    def families(self) -> list[str]:
+        """The delay family of each group."""
+        default = self.settings.family("") or "auto"
+        examples = (self.host.inputs.channels[first] for first in np.unique(self.group, return_index=True)[1].tolist())
+        return [self.output_family or self.settings.family(channel.service) or default for channel in examples]
 
     @cached_property
-    def _loads(self) -> list[Load]:
-        return [self._load(channels.tolist()) for channels in self.groups.values()]
-
-    def _load(self, channels: list[int]) -> Load:
-        time = np.concatenate([self.host.inputs.time[self.host.inputs.events(channel)] for channel in channels])
-        return Load.of(np.sort(time), self.grid, self.host.spans)
-
-    def own_bins(self, channel: int, family: str) -> Layout:
-        """The coarse bins of an input channel, which depend on how long its requests stay open."""
-        if (channel, family) not in self._own_bins:
-            self._own_bins[channel, family] = own_bins(self.grid, self.inputs.exposure[channel], family == "auto")
-        return self._own_bins[channel, family]
+    def events(self) -> Events:
+        """The inputs. Only the family `auto` knows when they end."""
+        events, with_ends = self.timeline.inputs, np.array([family == "auto" for family in self.families], bool)
+        with_ends &= self.settings.method == "ctnor"
+        if with_ends.all():
+            return events
+        return Events(
+            events.offsets, events.time, np.where(with_ends[self.group[events.channel]], events.end, events.time)
+        )
 
     @cached_property
-    def _own_bins(self) -> dict[tuple[int, str], Layout]:
+    def inputs(self) -> Inputs:
+        return Inputs.of(self.events, self.used, self._local(), self.timeline.grid, self.timeline.spans)
+
+    def load(self, source: int) -> Load:
+        """The events of an input channel, or of the group `source - channels`."""
+        if source not in self._loads:
+            channels = [source] if source < self.channels else np.flatnonzero(self.group == source - self.channels)
+            time = np.sort(self.events.time[rows_of(self.events.offsets, np.asarray(channels))])
+            self._loads[source] = Load.of(time, self.timeline.grid, self.timeline.spans)
+        return self._loads[source]
+
+    @cached_property
+    def _loads(self) -> dict[int, Load]:
         return {}
 
-    @cached_property
-    def priority(self) -> Floats:
-        return priority(np.diff(self.host.inputs.offsets))
+    def pairs(self, rows: Integers, odds: Floats, entries_per_event: float) -> tuple[Pairs, Integers]:
+        """The candidate causes of these output events, and the key of each entry."""
+        outputs = self.timeline.outputs
+        pairs = self.inputs.pairs(outputs, rows, odds, entries_per_event * len(rows))
+        key = outputs.events.channel[rows][pairs.row] * self.channels + pairs.channel
+        if len(self.barred):
+            allowed = self.barred[np.minimum(np.searchsorted(self.barred, key), len(self.barred) - 1)] != key
+            return pairs.only(allowed), key[allowed]
+        return pairs, key
 
     @cached_property
-    def _all_tested(self) -> Hypotheses:
-        return Hypotheses.weighing(self.priority[self.tested])
+    def barred(self) -> Integers:
+        """The keys of each output with its own replies. A call to oneself is also a request that one serves."""
+        numbers: dict[tuple[str, str, str], list[int]] = {}
+        for number in np.flatnonzero(self.used).tolist():
+            numbers.setdefault(self.host.inputs.channels[number][:3], []).append(number)
+        keys = []
+        for output, (service, remote, *_) in enumerate(self.host.outputs.channels):
+            own = [(service, remote, REPLY)]
+            if remote == self.host.address:
+                own += [(service, remote, REQUEST), (service, EVERY_REMOTE, REQUEST)]
+            keys += [output * self.channels + number for channel in own for number in numbers.get(channel, ())]
+        return np.array(sorted(keys), np.int64)
 
-    def _replies(self, output: int) -> Times:
-        number = self.numbers.get(self.host.outputs.channels[output]._replace(role=REPLY))
-        return self.host.inputs.time[slice(0) if number is None else self.host.inputs.events(number)]
+    def hypotheses(
+        self, outputs: Integers, among: Mask | None = None, weights: Floats | None = None
+    ) -> list[Hypotheses]:
+        """For each output, the pairs that this round tests, those that never fell within a window included."""
+        tested = self.tested if among is None else self.tested & among
+        weights = (priority(self.timeline.inputs.counts) if weights is None else weights) * tested
+        output, channel = np.divmod(self.barred, max(self.channels, 1))
+        size = len(self.host.outputs.channels)
+        counts, totals = (each.sum() - np.bincount(output, each[channel], size)[outputs] for each in (tested, weights))
+        return [Hypotheses(round(count), total) for count, total in zip(counts.tolist(), totals.tolist(), strict=True)]
+
+    def _local(self) -> Mask:
+        """The requests that mostly come from the host itself. What follows the reply to one is its caller's doing."""
+        host, calls = self.host, self.timeline.outputs.events.counts.tolist()
+        own = {
+            c.service: count for c, count in zip(host.outputs.channels, calls, strict=True) if c.remote == host.address
+        }
+        if not own:
+            return np.zeros(self.channels, bool)
+        pooled = dict.fromkeys(own, 0)
+        for (service, remote, role, _), count in zip(host.inputs.channels, self.events.counts.tolist(), strict=True):
+            if service in own and (remote, role) == (EVERY_REMOTE, REQUEST):
+                pooled[service] += count
+        remotes = {service: (host.address, EVERY_REMOTE * (pooled[service] < 2 * own[service])) for service in own}
+        return np.array(
+            [c.role == REQUEST and c.remote in remotes.get(c.service, ()) for c in host.inputs.channels], bool
+        )

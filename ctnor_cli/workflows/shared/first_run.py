@@ -7,7 +7,7 @@ import numpy as np
 
 from ctnor_cli.inference.dependencies.rounds import Task, analyse_host
 from ctnor_cli.inference.settings import ModelSettings
-from ctnor_cli.model.descent import ascend
+from ctnor_cli.model.descent import maximise
 from ctnor_cli.runtime.forks import aside
 from ctnor_cli.runtime.jit import awaits_cache
 from ctnor_cli.runtime.pools import RunSettings
@@ -17,7 +17,7 @@ from ctnor_cli.trace.host import REQUEST, Channel, Host, Streams
 
 @contextmanager
 def compiling_aside(settings: RunSettings) -> Iterator[None]:
-    worthwhile = settings.cores > 1 and not settings.scheduler and awaits_cache(ascend)
+    worthwhile = settings.cores > 1 and not settings.scheduler and awaits_cache(maximise)
     with aside(_fit_something) if worthwhile else nullcontext():
         yield
 

@@ -1,0 +1,109 @@
+"""A fit's events, shared among their causes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ctnor_cli.inference.dependencies.fit import CLEAR, NEGLIGIBLE, Fit
+from ctnor_cli.model.arrays import Floats, Integers, Mask, Times, ratio, sum_by
+from ctnor_cli.model.attribution import run_lengths, weighted_quantiles
+from ctnor_cli.runtime.units import NANOSECONDS
+
+HARMLESS = 0.04  # a standard error, as a share of the events that a pair causes clearly
+
+
+def without_chance(fit: Fit, plausible: Mask) -> Fit:
+    """The fit without the bins that hold only chance coincidences.
+
+    Weights cannot be negative, so every needless bin adds to what an input seems to cause, and the wide ones add
+    most. A bin stays if it is clear, or is the best of a `plausible` pair, or has an error too small to matter.
+    """
+    weights, strength, pair = fit.solution.weights, fit.column_bounds.to_leak, fit.column_pair
+    best = np.append(np.zeros(len(fit.channel)), np.inf)
+    np.maximum.at(best, pair, strength)
+    clear = strength >= np.minimum(best[pair], CLEAR)
+    harmless = weights <= HARMLESS * np.sqrt(strength) * np.append(fit.by_pair(weights * clear), 0)[pair]
+    kept = (clear | harmless) & np.append(plausible, True)[pair]
+    fixed = np.append((fit.shape >= 0) | ~fit.stage.tested[fit.channel], False)[pair]
+    return fit.keeping(kept | fit.steady | fixed)
+
+
+@dataclass(frozen=True)
+class Attributed:
+    """The entries that have any responsibility, pair by pair and in order of time."""
+
+    fit: Fit
+    pair: Integers
+    row: Integers
+    share: Floats
+    delay: Floats  # seconds
+    follows: Floats  # for each row, the probability that it only continues a run
+    length: Floats  # for each row, the output events that it stands for: itself, and those that follow in its run
+
+    @classmethod
+    def of(cls, fit: Fit) -> "Attributed":
+        share = fit.responsibility()
+        some = np.flatnonzero(share > NEGLIGIBLE**2)
+        some = some[np.argsort(fit.entry_pair[some], kind="stable")]
+        background, rows = fit.stage.timeline.background, fit.rows
+        place = np.minimum(np.searchsorted(rows, background.parent[rows]), len(rows) - 1)
+        length = run_lengths(np.where(rows[place] == background.parent[rows], place, -1), fit.follows)
+        follows = fit.follows.sum(axis=1)
+        # Where only a sample was fitted, each row stands for more.
+        events = fit.stage.timeline.outputs.events.counts[fit.outputs]
+        length *= ratio(events, sum_by(fit.row_output, (1 - follows) * length))[fit.row_output]
+        row, delay = fit.entries.row[some], fit.entries.delay[some]
+        return cls(fit, fit.entry_pair[some], row.astype(np.int64), share[some], delay.astype(float), follows, length)
+
+    def total(self, values: Floats) -> Floats:
+        return sum_by(self.pair, values, len(self.fit.channel))
+
+    def part(self, pair: int) -> slice:
+        return slice(self._offsets[pair], self._offsets[pair + 1])
+
+    @cached_property
+    def _offsets(self) -> Integers:
+        return np.searchsorted(self.pair, np.arange(len(self.fit.channel) + 1))
+
+    @cached_property
+    def calls(self) -> Floats:
+        """The calls that each entry leads to, whole runs included."""
+        return self.share * self.length[self.row]
+
+    @cached_property
+    def began(self) -> Times:
+        """When each cause came, in real time."""
+        return self.fit.stage.timeline.real_time[self.fit.rows[self.row]] - (
+            self.delay * 0.999999 * NANOSECONDS
+        ).astype(np.int64)
+
+    @cached_property
+    def log_delay(self) -> Floats:
+        return np.log(self.delay + self.fit.stage.timeline.background.tick / 2 / NANOSECONDS)
+
+    @cached_property
+    def delay_bin(self) -> Integers:
+        return np.searchsorted(self.fit.stage.timeline.grid.seconds[1:-1], self.delay * (1 + 1e-6), "right")
+
+    @cached_property
+    def delay_quantiles(self) -> Floats:
+        """The 10%, 50% and 90% points of each pair's delay."""
+        return weighted_quantiles(self.pair, self.delay, self.share, len(self.fit.channel), 0.1, 0.5, 0.9)
+
+    def scatter(self, values: Floats, about_inputs: bool = True) -> Floats:
+        """The variance of each pair's total of `values`, from blocks of time. Each cause counts in its own block.
+
+        A block is expected to have its share of the inputs of that total, or nothing.
+        """
+        timeline = self.fit.stage.timeline
+        pairs, blocks = np.flatnonzero(np.diff(self._offsets)), timeline.blocks
+        slot = np.repeat(np.arange(len(pairs)) * blocks, np.diff(self._offsets)[pairs]) + self._block
+        sums = sum_by(slot, values, len(pairs) * blocks).reshape(-1, blocks)
+        if about_inputs:
+            sums -= sums.sum(axis=1, keepdims=True) * timeline.inputs_by_block[self.fit.channel[pairs]]
+        return sum_by(pairs, np.square(sums).sum(axis=1) * blocks / (blocks - 1), len(self.fit.channel))
+
+    @cached_property
+    def _block(self) -> Integers:
+        return self.fit.stage.timeline.block(self.began)

@@ -1,0 +1,118 @@
+"""The fitted model of a batch of a host's outputs."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ctnor_cli.inference.dependencies.stage import Stage
+from ctnor_cli.model.arrays import Compact, Floats, Indices, Integers, Mask, labels_of, sum_by
+from ctnor_cli.model.background import COLUMNS, FIRST_RUN
+from ctnor_cli.model.design import Design
+from ctnor_cli.model.pairs import Pairs
+from ctnor_cli.model.solver import Bounds, Solution, bounds, solve
+from ctnor_cli.trace.arrays import offsets_of, rows_of
+
+CLEAR = 10.0  # a statistic that one column reaches by chance about once in a thousand
+NEGLIGIBLE = 0.01  # of an event
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Numbers are within the batch. An output's columns are its background's, its pairs', and its waves."""
+
+    stage: Stage
+    outputs: Integers  # their numbers on the host
+    rows: Integers  # the host's output event of each row
+    entries: Pairs
+    entry_pair: Integers
+    entry_column: Indices
+    entry_value: Compact  # what the entry adds to its column
+    output: Integers  # of each pair
+    channel: Integers
+    first: Integers  # its first column
+    stop: Integers
+    shape: Integers  # its shared shape, or -1
+    freedom: Floats  # its share of that shape's parameters
+    design: Design
+    solution: Solution
+
+    @cached_property
+    def row_output(self) -> Integers:
+        return labels_of(self.design.first_row)
+
+    @cached_property
+    def column_pair(self) -> Integers:
+        """The pair of each column; `len(channel)` for the background."""
+        pair = np.full(self.design.first_column[-1], len(self.channel))
+        widths = self.stop - self.first
+        pair[np.arange(widths.sum()) + np.repeat(self.first - (widths.cumsum() - widths), widths)] = np.repeat(
+            np.arange(len(widths)), widths
+        )
+        return pair
+
+    def by_pair(self, values: np.ndarray) -> Floats:
+        """Sums of a value of each column."""
+        return sum_by(self.column_pair, values, len(self.channel) + 1)[:-1]
+
+    @cached_property
+    def pair_bounds(self) -> Bounds:
+        return bounds(self.design, self.solution, self.first, self.stop)
+
+    @cached_property
+    def column_bounds(self) -> Bounds:
+        """Those of the `steady` columns are not worked out, and are zero."""
+        column = np.arange(len(self.column_pair))
+        return bounds(self.design, self.solution, column, column + ~self.steady)
+
+    @cached_property
+    def steady(self) -> Mask:
+        """The columns of the leak, the drift and the waves."""
+        place = np.arange(len(self.column_pair)) - self.design.first_column[labels_of(self.design.first_column)]
+        return (self.column_pair == len(self.channel)) & ((place < FIRST_RUN) | (place >= COLUMNS))
+
+    @cached_property
+    def follows(self) -> Floats:
+        """For each row and kind of run, the probability that it only continues one."""
+        background = self.stage.timeline.background
+        column = self.design.first_column[self.row_output, None] + background.run_column[self.rows]
+        return self.solution.weights[column] * background.run_value[self.rows] / self.solution.intensity[:, None]
+
+    @cached_property
+    def steady_share(self) -> Floats:
+        """For each row, the responsibility of the `steady` columns."""
+        claimed = sum_by(self.entries.row, self.responsibility(), len(self.rows))
+        return np.maximum(1 - self.follows[:, 0] - self.follows[:, 1] - claimed, 0)
+
+    def beside(self, output: Integers, sizes: Integers, row: Indices, value: Compact) -> "Fit":
+        """The fit with further columns, each of `sizes` entries, at the end of those of their outputs."""
+        if not len(output):
+            return self
+        (starts, rows, values), first_column = self.design.matrix, self.design.first_column
+        owner = np.append(labels_of(first_column), output)
+        order, starts = np.argsort(owner, kind="stable"), np.append(starts, starts[-1] + sizes.cumsum())
+        entries, moved = rows_of(starts, order), np.argsort(order)
+        matrix = offsets_of(np.diff(starts)[order]), np.append(rows, row)[entries], np.append(values, value)[entries]
+        design = Design(self.design.first_row, offsets_of(np.bincount(owner)), matrix)
+        weights, converged = (
+            np.append(self.solution.weights, np.zeros(len(output)))[order],
+            self.solution.converged.copy(),
+        )
+        converged[output] = False
+        first = moved[self.first]
+        return replace(
+            self,
+            entry_column=moved.astype(np.int32)[self.entry_column],
+            first=first,
+            stop=first + self.stop - self.first,
+            design=design,
+            solution=solve(design, Solution(weights, self.solution.intensity, converged)),
+        )
+
+    def responsibility(self, columns: Mask | bool = True) -> Floats:
+        """`z`, of each entry that is in one of these columns."""
+        weights = self.solution.weights * columns
+        return weights[self.entry_column] * self.entry_value / self.solution.intensity[self.entries.row]
+
+    def keeping(self, columns: Mask) -> "Fit":
+        return replace(self, solution=solve(self.design, self.solution, columns))

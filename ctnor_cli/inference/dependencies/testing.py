@@ -1,0 +1,114 @@
+"""From the fit of a batch of outputs to what was found for each."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ctnor_cli.inference.dependencies import likelihood_ratio
+from ctnor_cli.inference.dependencies.attributed import Attributed, without_chance
+from ctnor_cli.inference.dependencies.controls import against_holding, against_shifting
+from ctnor_cli.inference.dependencies.estimates import details, estimate, estimate_errors
+from ctnor_cli.inference.dependencies.fit import Fit
+from ctnor_cli.inference.dependencies.fitting import fit_outputs, with_waves
+from ctnor_cli.inference.dependencies.links import LINK, OutputFindings, Rivalry
+from ctnor_cli.inference.dependencies.shared_shapes import Shapes
+from ctnor_cli.inference.nulls import boundary_p_values
+from ctnor_cli.inference.settings import ModelSettings
+from ctnor_cli.model.arrays import Floats, Integers, Mask, ratio, sum_by
+from ctnor_cli.model.design import RHYTHM
+from ctnor_cli.model.rhythm import PLAIN_PERIOD, periods
+from ctnor_cli.runtime.threads import Pool, Threads
+from ctnor_cli.runtime.units import NANOSECONDS
+from ctnor_cli.trace.arrays import offsets_of
+
+PLAUSIBLE, PRESENT = 0.05, 0.005  # p-values: a pair is worth a weight and the controls; it is taken to be a dependency
+
+
+@dataclass(frozen=True)
+class Task:
+    """What to compute for each host."""
+
+    model: ModelSettings
+    bound: bool = False
+    details: bool = False
+    pool: Pool = field(default_factory=Threads)  # for the outputs of one host
+    errors: bool = False  # for the change tests
+
+
+def analyse_outputs(task: Task, shapes: Shapes, outputs: Integers) -> list[OutputFindings]:
+    fit, stage = fit_outputs(shapes, outputs), shapes.stage
+    if task.model.autocorrelation:
+        fit = with_waves(fit, stage.tested[fit.channel] & (_p_values(fit, fit.pair_bounds.to_leak) < PLAUSIBLE))
+    tests = (likelihood_ratio.bounded if task.bound else likelihood_ratio.exact)(fit)
+    alone = _p_values(fit, fit.pair_bounds.to_leak)
+    calls = Attributed.of(without_chance(fit, alone < PLAUSIBLE))
+    links = np.zeros(len(fit.channel), LINK)
+    links["output"], links["channel"], links["statistic"] = outputs[fit.output], fit.channel, tests.statistic
+    links["input_events"] = stage.timeline.inputs.counts[fit.channel]
+    estimate(calls, links)
+    if task.errors:
+        estimate_errors(calls, links)
+
+    # Calls that come in a few moments, as when a host stalls, are a few pieces of evidence and not many.
+    dispersion = np.maximum(ratio(calls.scatter(calls.share), calls.fit.pair_bounds.squares), 1)
+    dispersion[fit.shape >= 0] = 1
+    links["p_value"] = _p_values(fit, tests.statistic / dispersion)
+    alone = _p_values(fit, fit.pair_bounds.to_leak / dispersion)
+    rivals: dict[int, Rivalry] = {}
+    for pair in np.flatnonzero((tests.rival >= 0) & (alone < PRESENT)).tolist():
+        rivals[pair] = Rivalry(int(fit.channel[tests.rival[pair]]), alone[pair])
+        rivals.setdefault(int(tests.rival[pair]), Rivalry(int(fit.channel[pair]), alone[pair]))
+    if task.model.autocorrelation:
+        candidate = links["p_value"] < PLAUSIBLE
+        links["p_value"] = np.maximum(links["p_value"], against_holding(calls, candidate))
+        in_step = against_shifting(calls, candidate)
+        for pair in np.flatnonzero(in_step > links["p_value"]).tolist():
+            rivals[pair] = Rivalry(RHYTHM, links["p_value"][pair])
+        links["p_value"] = np.maximum(links["p_value"], in_step)
+
+    tested = stage.tested[fit.channel]
+    explains = (links["p_value"] < PRESENT) | ~tested
+    explains[[pair for pair, rivalry in rivals.items() if rivalry.rival != RHYTHM]] = True
+    period, unexplained = _timers(calls, explains)
+    leak = sum_by(fit.row_output, calls.fit.steady_share * calls.length)
+    sampled = np.diff(fit.design.first_row) / stage.timeline.outputs.events.counts[outputs]
+    firsts, found = np.searchsorted(fit.output, np.arange(len(outputs) + 1)).tolist(), []
+    its_rivals: list[dict[int, Rivalry]] = [{} for _ in outputs]
+    for pair in sorted(rivals):
+        its_rivals[fit.output[pair]][int(fit.channel[pair])] = rivals[pair]
+    for at, hypotheses in enumerate(stage.hypotheses(outputs)):
+        part = slice(firsts[at], firsts[at + 1])
+        weighted = np.flatnonzero(links["caused"][part]) + part.start if task.details else ()
+        found.append(
+            OutputFindings(
+                output=int(outputs[at]),
+                links=links[part][tested[part]],
+                hypotheses=hypotheses,
+                leak=float(leak[at]),
+                unexplained=bool(unexplained[at]),
+                converged=bool(tests.converged[at] and shapes.converged),
+                period=float(period[at]),
+                sampled=float(sampled[at]),
+                rivals=its_rivals[at],
+                details={int(fit.channel[pair]): details(calls, shapes, pair) for pair in weighted},
+            )
+        )
+    return found
+
+
+def _p_values(fit: Fit, statistic: Floats) -> Floats:
+    return boundary_p_values(
+        statistic, fit.by_pair(fit.solution.weights > 0) + fit.freedom, fit.stop - fit.first + fit.freedom
+    )
+
+
+def _timers(calls: Attributed, explains: Mask) -> tuple[Floats, Mask]:
+    """For each output whose calls are mostly without a cause: their period in seconds, or else that they have none."""
+    fit = calls.fit
+    left = 1 - calls.follows - sum_by(calls.row, calls.share * explains[calls.pair], len(fit.rows))
+    mostly = 2 * sum_by(fit.row_output, left * calls.length) > fit.stage.timeline.outputs.events.counts[fit.outputs]
+    loose = (left > 0.5) & mostly[fit.row_output]
+    series = offsets_of(np.bincount(fit.row_output[loose], minlength=len(fit.outputs)))
+    period, recurring = periods(series, fit.stage.timeline.outputs.events.time[fit.rows[loose]], PLAIN_PERIOD)
+    period *= (recurring > 0.5) / NANOSECONDS
+    return period, mostly & (period == 0)
