@@ -7,9 +7,9 @@ from ctnor_cli.report.report import Report
 # Each format's module and function, imported on use so that no format pays for another's libraries.
 _WRITERS = {
     "table": ("terminal", "to_table"),
-    "csv": ("data", "to_csv"),
-    "json": ("data", "to_json"),
-    "jsonl": ("data", "to_json_lines"),
+    "csv": ("csv_json", "to_csv"),
+    "json": ("csv_json", "to_json"),
+    "jsonl": ("csv_json", "to_json_lines"),
     "prom": ("metrics", "to_metrics"),
     "dot": ("diagrams", "to_dot"),
     "mermaid": ("diagrams", "to_mermaid"),
