@@ -35,12 +35,14 @@ def command(
     """Join hosts' dependencies into the network's map.
 
     Takes reports from `ctnor deps --format json`, or traces, to which the options of `deps` apply.
-    A SERVICE is written 10.0.0.5:tcp/443, or is an address, a network or a name.
+    A SERVICE is written 10.0.0.5:tcp/443, or is an address, a network, a name or a workload.
+    It may also be an endpoint, such as 'GET /cart'; reports then need --by endpoint.
 
     \b
     Examples:
       ctnor graph reports/*.json --impact 10.0.0.31:tcp/5432
       ctnor graph trace.pcap --names hosts.txt --from checkout
+      ctnor graph trace.pcap --workloads pods.json --from 'GET /cart'
       ctnor graph trace.pcap -o map.html
     """
     from ctnor_cli.workflows.graph import graph

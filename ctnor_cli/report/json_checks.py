@@ -91,6 +91,7 @@ _DETAILS = {
     "served": _dict_of(_dict_of(_amount)),
     "served_endpoints": _dict_of(_dict_of(_dict_of(_amount))),
     "called_endpoints": _list_of(_having(**_INPUT, **_OUTPUT, shares=_dict_of(_amount))),
+    "visibility": _dict_of(_dict_of(_text)),
     "leaves": _list_of(_text),
     "names": _dict_of(_text),
     "undecided": _list_of(_having()),

@@ -17,7 +17,7 @@ from ctnor_cli.report.graph.result import graph_report
 from ctnor_cli.report.json_reader import ReportReader, is_report
 from ctnor_cli.report.results.dependencies import DependencyReport
 from ctnor_cli.report.results.graph import GraphReport
-from ctnor_cli.report.summary import undecided_notes
+from ctnor_cli.report.summary import endpoint_hints, undecided_notes
 from ctnor_cli.runtime.threads import Threads
 from ctnor_cli.trace.host import REPLY
 from ctnor_cli.workflows.shared.naming import labels_for
@@ -59,6 +59,7 @@ def graph(
         settings={"from": start, "impact": impact, "replies": replies},
         hosts=hosts,
         names=labels.names,
+        hints=[hint for report in reports for hint in endpoint_hints(report)][:1],
         reports=reports if models else [],
     )
     return replace(result, notes=notes + result.notes + omissions(reports, result))

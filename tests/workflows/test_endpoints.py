@@ -86,10 +86,12 @@ def test_an_unknown_endpoint_gets_a_suggestion_or_a_reason(graph):
     assert run.status == 2 and "--by endpoint" in run.stderr
 
 
-def test_only_a_person_is_told_that_endpoints_are_visible():
+def test_only_a_person_is_told_that_endpoints_are_visible(graph):
     seen = {("shop/web", "tcp/80"): visibility.VISIBLE, ("shop/redis", "tcp/6379"): visibility.VISIBLE}
     report = analysed(shop(), "service", visibility=seen)
     assert render(report, "table").endswith(f"\nEndpoints are visible on {WEB}; see --by endpoint.\n")
+    assert "see --by endpoint" in graph("--format", "table", reports=[report]).stdout
+    assert graph(reports=[report]).stderr == ""
     assert report.notes == [] and "visible" not in render(analysed(shop(), visibility=seen), "table")
 
 

@@ -30,7 +30,8 @@ def reachable(steps: Sequence[Step], starts: Iterable[str]) -> list[str]:
 
 def outermost(steps: Sequence[Step], starts: list[str]) -> list[str]:
     """The starts that no start leads to, if there are any. A proxy and its backend serve the same requests."""
-    behind = set(reachable(steps, [there for here, there, _ in steps if here in starts and there != here]))
+    given = set(starts)
+    behind = set(reachable(steps, [there for here, there, _ in steps if here in given and there != here]))
     return [start for start in starts if start not in behind] or starts
 
 

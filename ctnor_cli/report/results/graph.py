@@ -35,4 +35,5 @@ class GraphReport(Report):
     starts: list[str]  # the nodes that `--from` or `--impact` means
     hosts: list[str] = field(default_factory=list)
     names: dict[str, str] = field(default_factory=dict)
+    hints: list[str] = field(default_factory=list)  # notes for the table only
     reports: list[DependencyReport] = field(default_factory=list)  # what it was joined from, for a web page's evidence

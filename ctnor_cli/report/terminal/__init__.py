@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from ctnor_cli.report.report import Report
 from ctnor_cli.report.results.dependencies import DependencyReport
+from ctnor_cli.report.results.graph import GraphReport
 from ctnor_cli.report.summary import endpoint_hints, undecided_notes
 from ctnor_cli.report.terminal.any_report import generic_blocks
 from ctnor_cli.report.terminal.changes import change_blocks
@@ -32,5 +33,7 @@ def to_table(report: Report) -> str:
     if isinstance(report, DependencyReport):
         notes = [note for note in notes if note not in undecided_notes(report)] + endpoint_hints(report)
         blocks.append(placebo_block(report.placebo) if report.placebo else [])
+    elif isinstance(report, GraphReport):
+        notes = notes + report.hints
     blocks.append([line for note in notes for line in paragraph(note)])
     return "\n".join("".join(f"{line}\n" for line in block) for block in blocks if block)

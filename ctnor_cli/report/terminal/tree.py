@@ -82,13 +82,18 @@ def tree_blocks(report: GraphReport) -> list[list[str]]:
     blocks = [tree.block(id) for id in roots if id in tree.branches and id not in tree.opened]
     if not blocks:
         return [[] if report.notes else paragraph(graph_summary(report))]
-    blocks.append(_entries(tree))
+    blocks.append(_entries(tree, report.rows) if tree.upstream else [])
     return [*aligned(blocks, left=(2 if tree.totals else 1,)), paragraph(f"{graph_summary(report)} {_legend(tree)}")]
 
 
-def _entries(tree: _Tree) -> list[Line]:
-    """With `--impact`, the endpoints that nothing on the map calls: those that users see fail."""
-    nodes = [node for id, node in tree.nodes.items() if tree.upstream and node["endpoint"] and id not in tree.branches]
+def _entries(tree: _Tree, rows: list[Row]) -> list[Line]:
+    """For `--impact`, the endpoints that no other endpoint leads to: those that users see fail."""
+    from ctnor_cli.report.graph.totals import outermost  # loads SciPy
+
+    steps = [(end_of(row, "source"), end_of(row, "target"), row["weight"]) for row in rows]
+    callers = {source for source, _, _ in steps}
+    endpoints = [id for id, node in tree.nodes.items() if node["endpoint"] and id in callers]
+    nodes = [tree.nodes[id] for id in outermost(steps, endpoints)]
     nodes.sort(key=lambda node: -(node["total_calls"] or 0))
     lines = [Line(f"  {node['id']}", node["name"], ("", _total_text(node["total_calls"]), "")) for node in nodes]
     return [Line("The outermost endpoints that need it", None, ("", "in all", "")), *lines] if lines else []
