@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from decimal import Decimal
 
 import numpy as np
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from ctnor_cli.runtime.units import NANOSECONDS
 from ctnor_cli.tables import spellings
 from ctnor_cli.tables.account import Account, quoted
+from ctnor_cli.tables.habits import Habits
 from ctnor_cli.tables.header import REQUIRED
 from ctnor_cli.tables.spellings import Integers, Shape
 from ctnor_cli.trace.times import LATEST
@@ -27,16 +28,13 @@ Readings = NDArray[np.void]
 _NO_VALUE = {"", "-", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n"}
 _LONGEST_TIME = 80
 _DIGITS_TO_ZERO = str.maketrans("123456789", "0" * 9)
-_MARK_NAMES = {".": "point", ",": "comma"}
 
 
-@dataclass
 class Clock:
-    """Reads the time cells of one table, and remembers the first cell that showed each habit of spelling."""
+    """Reads the time cells of one table."""
 
-    account: Account
-    date_order: str | None
-    _seen: dict[str, tuple[int, str]] = field(default_factory=dict)
+    def __init__(self, account: Account, date_order: str | None) -> None:
+        self.account, self.date_order, self._habits = account, date_order, Habits(account)
 
     def read(self, column: str, cells: Sequence[str], lines: Integers, unit: int) -> Readings:
         readings = np.zeros(len(cells), READING)
@@ -74,11 +72,11 @@ class Clock:
         mark = max(matches, key=lambda mark: matches[mark]["fraction"] is not None)
         shape = Shape(matches[mark], digits)
         if len(matches) == 1 or (shape.text("fraction") and len(shape.text("whole")) > 3):
-            self._note(mark, group)
+            self._habits.note(mark, *group.showing())
         elif shape.text("fraction"):  # such as 1,234
             unsure = (shape.digits_of("whole")[:, 0] > 0) & (not shape.text("exponent"))
-            self._note(mark, group, ~unsure)
-            self._note(f"unsure {mark}", group, unsure)
+            self._habits.note(mark, *group.showing(~unsure))
+            self._habits.note(f"unsure {mark}", *group.showing(unsure))
         if shape.text("exponent") or shape.digits_of("whole").shape[1] > 18:
             whole, billionths = _long_numbers(mark, group)
         else:
@@ -103,7 +101,7 @@ class Clock:
         if not (real := real_day & real_time).all():
             order = f" under --date-order {self.date_order}" if self.date_order and shape.text("first") else ""
             group.reject(f"is not a real date and time{order}", ~real)
-        self._note("zone" if shape.text("utc") or shape.text("sign") else "no zone", group)
+        self._habits.note("zone" if shape.text("utc") or shape.text("sign") else "no zone", *group.showing())
         group.readings["whole"] = days * 86400 + seconds
         group.readings["billionths"] = spellings.billionths(shape.digits_of("fraction"))
 
@@ -117,38 +115,17 @@ class Clock:
             return orders[order]
         (dmy, is_dmy), (mdy, is_mdy) = orders.values()
         group.readings["swap"] = np.where(is_dmy & is_mdy, mdy - dmy, 0)
-        self._note("dmy", group, is_dmy & ~is_mdy)
-        self._note("mdy", group, is_mdy & ~is_dmy)
-        self._note("unsure order", group, group.readings["swap"] != 0)
+        self._habits.note("dmy", *group.showing(is_dmy & ~is_mdy))
+        self._habits.note("mdy", *group.showing(is_mdy & ~is_dmy))
+        self._habits.note("unsure order", *group.showing(group.readings["swap"] != 0))
         return np.where(is_dmy, dmy, mdy), is_dmy | is_mdy
 
-    def _note(self, habit: str, group: "_Group", shown: NDArray[np.bool_] | None = None) -> None:
-        if habit not in self._seen and (shown is None or shown.any()):
-            index = 0 if shown is None else int(shown.argmax())
-            self._seen[habit] = int(group.readings["line"][index]), quoted(group.texts[index])
-
-    def settle(self, *columns: Readings) -> None:
+    def settle(self, starts: Readings, ends: Readings) -> None:
         """Once every cell has been read, give each open spelling the meaning that the others show, or refuse it."""
-        seen = self._seen
-        for mark, other in (".,", ",."):
-            if f"unsure {mark}" in seen and (other in seen or (mark == "," and mark not in seen)):
-                line, text = seen[f"unsure {mark}"]
-                cause = f"the {_MARK_NAMES[mark]} in the time {text} may mark decimals or thousands"
-                raise self.account.error(line, f"{cause}; write times with a decimal point and no thousands marks")
-        if "dmy" in seen and "mdy" in seen:
-            (line, text), (other_line, other_text) = seen["mdy"], seen["dmy"]
-            cause = f"the date {text} has the month first, but {other_text} on line {other_line} has the day first"
-            raise self.account.error(line, f"{cause}; write dates as 2024-03-31")
-        if "unsure order" in seen and "dmy" not in seen and "mdy" not in seen:
-            line, text = seen["unsure order"]
-            cause = f"the date {text} may have the day or the month first"
-            raise self.account.error(line, f"{cause}; give --date-order dmy or --date-order mdy")
-        if "mdy" in seen:
-            for readings in columns:
+        ends["known"] &= ~np.isin(ends["line"], self._habits.settle())
+        if self._habits.month_first:
+            for readings in (starts, ends):
                 readings["whole"] += readings["swap"].astype(np.int64) * 86400
-        if "zone" in seen and "no zone" in seen:
-            line, text = seen["no zone"]
-            self.account.remark(f"some times have a zone, and others, such as {text} on line {line}, are taken as UTC")
 
 
 @dataclass(frozen=True)
@@ -160,14 +137,19 @@ class _Group:
     readings: Readings
     account: Account
 
+    def showing(self, cells: NDArray[np.bool_] | None = None) -> tuple[str, Integers, str]:
+        """The column, the lines of these cells or of all, and the first one's text."""
+        if cells is None:
+            return self.column, self.readings["line"], self.texts[0]
+        return self.column, self.readings["line"][cells], self.texts[int(cells.argmax())]
+
     def reject(self, cause: str, cells: NDArray[np.bool_] | None = None) -> None:
         """Give up on these cells, or on all. That is an error for the file if the column is required."""
-        rows = np.arange(len(self.texts)) if cells is None else np.flatnonzero(cells)
-        lines = self.readings["line"][rows]
-        if self.column in REQUIRED:
-            raise self.account.error(lines[0], f"the {self.column} {quoted(self.texts[rows[0]])} {cause}")
-        self.account.doubt(f"ignored: the {self.column} {cause}", lines)
-        self.readings["known"][rows] = False
+        column, lines, text = self.showing(cells)
+        if column in REQUIRED:
+            raise self.account.error(lines[0], f"the {column} {quoted(text)} {cause}")
+        self.account.doubt(f"ignored: the {column} {cause}", lines)
+        self.readings["known"][slice(None) if cells is None else cells] = False
 
 
 def _long_numbers(mark: str, group: _Group) -> tuple[Integers, Integers]:

@@ -18,7 +18,7 @@ _FEW_SECONDS = 100
 def _unit_of_numbers(whole: NDArray[np.int64], line: int, column: str, account: Account, announce: bool) -> int:
     """Seconds, unless the numbers are far too large for that and make a recent date in another unit."""
     low, high = int(whole.min()), int(whole.max())
-    if low in _SPREADSHEET_DAYS and high - low < _FEW_SECONDS:
+    if column in REQUIRED and low in _SPREADSHEET_DAYS and high - low < _FEW_SECONDS:
         raise account.error(
             line,
             f"a {column} near {low} may be a spreadsheet's serial date, which counts days; "

@@ -12,12 +12,15 @@ from ctnor_cli.tables.table import ROLES
 from ctnor_cli.trace.settings import ReadSettings
 
 
+def stored(folder, content):
+    path = Path(folder) / "events.txt"
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return path
+
+
 def read(content, date_order=None, **settings):
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "events.txt"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        with open_source(path) as source:
-            table = read_table(source, ReadSettings(date_order=date_order, **settings))
+    with tempfile.TemporaryDirectory() as folder, open_source(stored(folder, content)) as source:
+        table = read_table(source, ReadSettings(date_order=date_order, **settings))
     assert table.rows == len(table.time) + table.skipped.total()
     return table
 

@@ -6,7 +6,7 @@ from ctnor_cli.errors import CtnorError, NotATrace
 from ctnor_cli.trace import outcomes
 from ctnor_cli.trace.faults import ROWS
 from tests.support.events import channels, loaded
-from tests.support.tables import read, refusal
+from tests.support.tables import read, refusal, stored
 
 DETAILED = """time,direction,service,host,remote,role,end,endpoint,outcome,port,opens
 1.100000000,in,web,a,*,request,1.500000000,GET /cart,5xx,40000,true
@@ -17,26 +17,19 @@ DETAILED = """time,direction,service,host,remote,role,end,endpoint,outcome,port,
 """
 
 
-@pytest.fixture
-def stored(tmp_path):
-    def store(text):
-        (tmp_path / "a.csv").write_text(text)
-        return tmp_path / "a.csv"
-
-    return store
+def test_every_column_reads_back(ctnor, tmp_path):
+    assert ctnor("events", stored(tmp_path, DETAILED), "--endpoints").stdout == DETAILED
 
 
-def test_every_column_reads_back(ctnor, stored):
-    assert ctnor("events", stored(DETAILED), "--endpoints").stdout == DETAILED
-
-
-def test_a_push_is_an_input_and_a_refusal_is_no_reply(stored):
-    inputs = {channel[1:] for channel in channels(loaded(stored(DETAILED)))["a"] if channel[0] == "in"}
+def test_a_push_is_an_input_and_a_refusal_is_no_reply(tmp_path):
+    inputs = {channel[1:] for channel in channels(loaded(stored(tmp_path, DETAILED)))["a"] if channel[0] == "in"}
     assert inputs == {("web", "*", "request"), ("db", "b", "reply"), ("queue", "b", "push")}
 
 
-def test_endpoints_are_kept_only_when_asked_for_and_become_routes(stored):
-    path = stored("time,direction,service,endpoint\n" + "".join(f"{n}.5,in,web,GET /item/{n}?q\n" for n in range(100)))
+def test_endpoints_are_kept_only_when_asked_for_and_become_routes(tmp_path):
+    path = stored(
+        tmp_path, "time,direction,service,endpoint\n" + "".join(f"{n}.5,in,web,GET /item/{n}?q\n" for n in range(100))
+    )
     assert loaded(path).endpoints == ("",)
     assert loaded(path, endpoints=True).endpoints == ("", "GET /item/*")
 
@@ -63,6 +56,9 @@ GOOD = {"time": "2024-03-01T12:00:00.5", "direction": "in", "service": "web", "e
         ("end", "2024-13-01T12:00:01.5", 3),
         ("end", "1e99", 3),
         ("end", "99999999999999999", 3),
+        ("end", "45352.5", 3),
+        ("end", "1,234", 3),
+        ("end", "01/04/2024 12:00", 3),
         ("end", [1], 3),
         ("outcome", "maybe", 3),
         ("port", "70000", 3),
@@ -84,20 +80,20 @@ def test_one_bad_cell_costs_at_most_its_row(column, cell, kept, place):
     assert column in warning and f"(line {place + 1})" in warning
 
 
-def test_a_column_that_is_wrong_throughout_is_an_error(stored):
+def test_a_column_that_is_wrong_throughout_is_an_error(tmp_path):
     with pytest.raises(CtnorError, match="every row was skipped: the role is not request, reply or push"):
-        loaded(stored("time,direction,service,role\n1.5,in,web,admin\n"))
+        loaded(stored(tmp_path, "time,direction,service,role\n1.5,in,web,admin\n"))
 
 
-def test_many_skipped_rows_are_a_dated_fault(stored):
+def test_many_skipped_rows_are_a_dated_fault(tmp_path):
     rows = [f"{n}.5,in,{'' if n > 100 and n % 2 else 'web'}\n" for n in range(201)]
-    (fault,) = loaded(stored("time,direction,service\n" + "".join(rows))).faults
+    (fault,) = loaded(stored(tmp_path, "time,direction,service\n" + "".join(rows))).faults
     assert fault == (ROWS, 100_500_000_000, 200_500_000_000, 0.495)
-    assert loaded(stored("time,direction,service\n" + "".join(rows[:104]))).faults == ()
+    assert loaded(stored(tmp_path, "time,direction,service\n" + "".join(rows[:104]))).faults == ()
 
 
-def test_packets_are_not_asked_of_a_table_in_silence(stored, caplog):
-    assert len(loaded(stored(DETAILED), events="packets")) == 5
+def test_packets_are_not_asked_of_a_table_in_silence(tmp_path, caplog):
+    assert len(loaded(stored(tmp_path, DETAILED), events="packets")) == 5
     assert "--events packets has no effect" in caplog.text
 
 
