@@ -7,12 +7,12 @@ from typing import cast
 
 from ctnor_cli.errors import log
 from ctnor_cli.inference.clock import on_whole_ticks
-from ctnor_cli.inference.dependencies.discoveries import Discoveries, discover
+from ctnor_cli.inference.dependencies.discoveries import Discoveries, HostLinks, discover
 from ctnor_cli.inference.dependencies.rounds import Task, analyse_host
 from ctnor_cli.reading.load import load
 from ctnor_cli.report.results.dependencies import DEPENDENCY_COLUMNS, DependencyReport, Placebo
 from ctnor_cli.report.summary import undecided_notes
-from ctnor_cli.report.text import counted
+from ctnor_cli.report.text import counted, share_text
 from ctnor_cli.runtime.pools import open_pool
 from ctnor_cli.runtime.stopwatch import timed
 from ctnor_cli.runtime.threads import Pool, Threads
@@ -95,6 +95,7 @@ def dependencies(
             visibility=visibility(trace, analysed),
         )
         notes = _notes(trace, settings, found, report) + left_out + remarks(analysed, settings.model)
+        notes += _sampled(per_host)
         notes += hidden_endpoints(trace, analysed) if by_endpoint else []
         return named(replace(report, notes=notes), trace.names, settings.names)
 
@@ -112,6 +113,16 @@ def _placebo(pool: Pool, task: Task, analysed: Sequence[Host], found: Discoverie
     else:
         log.warning("the null does not hold on this capture, so expect more false rows than --fdr allows: %s", summary)
     return cast(Placebo, result | {"p_values": list(map(rows.number, result["p_values"]))})
+
+
+def _sampled(found: Sequence[tuple[Host, HostLinks]]) -> list[str]:
+    shares = {(host.address, f.output): f.sampled for host, links in found for f in links.findings if f.sampled < 1}
+    if not shares:
+        return []
+    return [
+        f"Fitted on a sample: {counted(len(shares), 'very large output')}, on at least "
+        f"{share_text(min(shares.values()))} of the calls. A rare cause may be missed there."
+    ]
 
 
 def _notes(trace: Trace, settings: Settings, found: Discoveries, report: DependencyReport) -> list[str]:

@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from ctnor_cli.report.results.changes import CHANGE_COLUMNS
@@ -42,8 +43,8 @@ def test_a_bad_pipe_is_named_as_such(ctnor_process):
 
 def test_json_lines_of_events_are_a_trace(ctnor, tmp_path):
     events = [
-        (n * 3 + (n * n % 7) / 5 + lag, way, name)
-        for n in range(80)
+        (time + lag, way, name)
+        for time in np.random.default_rng(0).uniform(0, 240, 80).round(6).tolist()
         for lag, way, name in ((0, "in", "web"), (0.01, "out", "db"))
     ]
     lines = [json.dumps(dict(zip(("time", "direction", "service"), event, strict=True))) for event in events]

@@ -1,4 +1,4 @@
-"""Sessions, failures and leaves, from a trace to the table."""
+"""Sessions, failures, pushes, timers and leaves, from a trace to the table."""
 
 from dataclasses import replace
 
@@ -7,7 +7,8 @@ import pytest
 
 from ctnor_cli.report.formats import render
 from ctnor_cli.trace.outcomes import REFUSED, UNKNOWN
-from ctnor_cli.trace.trace import join
+from ctnor_cli.trace.trace import PUSHED, join
+from ctnor_cli.workflows.deps import analyse_host
 from ctnor_cli.workflows.shared.leaves import leaves
 from tests.support.tiers import SECONDS, Call, analysed, trace_of
 
@@ -58,6 +59,24 @@ def test_calls_that_fail_are_shown_without_a_cause_and_unknown_outcomes_are_no_s
     assert [row["failed_share"] for row in report.rows] == [None]
     shown = lines(report)
     assert shown[shown.index("no cause found") + 1] == "-> redis:tcp/6379 3 2.0 ms 100%"
+
+
+def test_pushed_messages_are_inputs_and_a_timer_is_none_of_their_doing():
+    calls = [Call("worker", "broker", "tcp/5672", time, 0, seen=PUSHED) for time in STARTS]
+    calls += [Call("worker", "db", "tcp/5432", time + 0.004) for time in STARTS]
+    calls += [Call("worker", "registry", "tcp/8500", time + 0.3) for time in range(0, SECONDS, 10)]
+    shown = lines(analysed(calls, "service"))
+    assert shown[1] == "push from broker:tcp/5672: 80 messages" and shown[2].startswith("-> db:tcp/5432 1.00 80 ")
+    assert shown[3:5] == ["own timers", "-> registry:tcp/8500 60 every 10 s 2.0 ms"]
+
+
+def test_a_note_counts_the_outputs_that_were_fitted_on_a_sample(monkeypatch):
+    def sampled(task, host):
+        return [replace(item, sampled=0.25) for item in analyse_host(task, host)]
+
+    assert analysed(mail(), "service").notes == []
+    monkeypatch.setattr("ctnor_cli.workflows.deps.analyse_host", sampled)
+    assert "1 very large output, on at least 25%" in analysed(mail(), "service").notes[0]
 
 
 def links(*pairs, start=0):
