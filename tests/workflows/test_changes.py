@@ -97,4 +97,4 @@ def test_a_file_in_both_periods_and_a_comparison_of_nothing_are_pointed_out(ctno
         ctnor("simulate", "--start", start, "-o", tmp_path / name)
     arguments = "changepoint", "--after", tmp_path / "b.csv", "--min-effect", "50%", "--before"
     assert "b.csv is in both periods" in ctnor(*arguments, tmp_path).stderr
-    assert "Nothing could be tested" in ctnor(*arguments, tmp_path / "a.csv", "--inputs", "replies").stderr
+    assert "No dependency could be tested" in ctnor(*arguments, tmp_path / "a.csv", "--inputs", "replies").stderr

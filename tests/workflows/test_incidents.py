@@ -59,6 +59,18 @@ def test_a_client_whose_calls_are_quick_and_sound_hears_nothing(rng):
     assert (report.hosts, report.rows, report.notes) == (["client"], [], [])
 
 
+@pytest.mark.parametrize(("share", "expected"), [(1, ["inner"]), (0.05, ["inner", "outer"])])
+def test_calls_that_stop_lead_to_the_deepest_host_that_can_account_for_them(rng, share, expected):
+    def chain(broken):
+        time = arrivals(rng, 10)
+        some = time[rng.random(len(time)) < share]
+        links = [Calls("user", "outer", "a", time, 0.02), Calls("outer", "inner", "b", some + 0.001, 0.005)]
+        rest = [Calls("inner", "db", "c", some + 0.002, 0.001), Calls("outer", "mail", "d", time + 0.01, 0.001)]
+        return links if broken else links + rest
+
+    assert sorted(host for host, _ in suspects(compared(chain(False), chain(True)))) == expected
+
+
 def test_a_database_that_comes_back_has_recovered(rng):
     report = compared(site(rng, refused=1), site(rng))
     (row,) = (row for row in report.rows if row["change"] == "recovered")

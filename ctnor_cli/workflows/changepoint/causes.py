@@ -12,6 +12,7 @@ from ctnor_cli.workflows.changepoint.symptoms import (
     MORE,
     Map,
     callee,
+    calls_moved,
     failed_more,
     gained,
     own_share,
@@ -20,7 +21,7 @@ from ctnor_cli.workflows.changepoint.symptoms import (
 )
 
 MOSTLY, PARTLY = 0.5, 0.1  # shares of a change in duration
-COMMENSURATE = 0.75  # of the share of its calls that a caller lost: what a callee must have lost to be the cause
+COMMENSURATE = 0.75  # of a caller's requests that were cut short: how many a callee must account for
 
 
 def cause_of(row: Row, known: Map) -> Row | None:
@@ -77,7 +78,14 @@ def _cause_of_weight(row: Row, known: Map) -> Row | None:
         for pair in known.pairs[host]
         if (host, pair["input_service"]) in called and pair["change"] in changes
     ]
-    alike = (pair for pair in further if _moved(pair) >= COMMENSURATE * _moved(row) and not _new_mix(pair, known))
+    # A callee can cut short only the requests that call it.
+    weights, touched = known.weights(row), min(max(row["weight_before"], row["weight_after"]), 1) * _moved(row)
+    alike = (
+        pair
+        for pair in further
+        if min(weights[pair["host"], pair["input_service"]], 1) * _moved(pair) >= COMMENSURATE * touched
+        and not _new_mix(pair, known)
+    )
     return (
         _first(own, *FAILURE_CHANGES)
         or _first(_calls_for(row, known), failures)
@@ -94,6 +102,9 @@ def _new_mix(row: Row, known: Map) -> Row | None:
     if row["input_endpoint"] or row["input_role"] != REQUEST:
         return None
     sent, pairs = known.sent[row["host"], row["input_service"]], known.made_for(row)
+    requests = sum(calls_moved(pair) for pair in sent if pair["change"] in MORE + FEWER)
+    if requests * max(row["weight_before"], row["weight_after"], 1) < MOSTLY * calls_moved(row):
+        return None  # too few to account for it
     if _first(pairs, *MORE) and _first(pairs, *FEWER):
         return _first(sent, *MORE, *FEWER)
     return _first(sent, "added", "dropped", "increased" if row["change"] in FEWER else "decreased")

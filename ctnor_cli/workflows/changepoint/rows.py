@@ -26,6 +26,8 @@ from ctnor_cli.workflows.shared.models import output_model, shares_of
 from ctnor_cli.workflows.shared.rows import key, number, rival_text, warn_of_unconverged
 from ctnor_cli.workflows.shared.settings import Settings
 
+NO_PAIRS = "No dependency could be tested: no input that takes part has events in both periods."
+
 
 def change_report(
     periods: list[tuple[Host, Host]], found: list[HostChanges], tests: list[CallTest], settings: Settings, models: bool
@@ -62,7 +64,7 @@ def change_report(
         CHANGE_COLUMNS,
         [dict.fromkeys(CHANGE_COLUMNS) | row for row in sorted(rows, key=_by_host)],
         recorded,
-        _notes(records, served, verdicts, settings) if verdicts.hypotheses or not tests else [],
+        [NO_PAIRS] * bool(periods and not among.count) + _notes(records, served, verdicts, settings),
         hosts=sorted(analysed, key=address_order),
         hypotheses=verdicts.hypotheses,
         models=fitted,
@@ -105,12 +107,9 @@ def _models(
 
 def _notes(records: np.ndarray, served: np.ndarray, verdicts: Verdicts, settings: Settings) -> list[str]:
     """No note says that nothing changed: notes go to stderr, and cron would mail that."""
-    notes = (
-        [] if verdicts.hypotheses else ["Nothing could be tested: no input that takes part has events in both periods."]
-    )
     certain = records["dependency_p_value"].min(axis=1, initial=1) <= settings.discovery.fdr / max(
         verdicts.hypotheses, 1
     )
     if untestable := np.count_nonzero(served & certain & (verdicts.change == "untestable")):
-        notes.append(f"Untestable because the input is silent in one period: {untestable:,}; --all lists them.")
-    return notes
+        return [f"Untestable because the input is silent in one period: {untestable:,}; --all lists them."]
+    return []

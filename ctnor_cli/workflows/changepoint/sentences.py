@@ -6,7 +6,16 @@ from ctnor_cli.report.results.changes import about_calls
 from ctnor_cli.report.text import counted, duration_text, ratio_text, share_text
 from ctnor_cli.report.wording import DELAY_CHANGES, called_text, input_text, with_name
 from ctnor_cli.workflows.changepoint.causes import PARTLY
-from ctnor_cli.workflows.changepoint.symptoms import FAILURE_CHANGES, Map, callee, failed_more, gained, rise, way
+from ctnor_cli.workflows.changepoint.symptoms import (
+    FAILURE_CHANGES,
+    Map,
+    callee,
+    calls_moved,
+    failed_more,
+    gained,
+    rise,
+    way,
+)
 
 _FAILURES = {
     "refused": "are refused",
@@ -27,7 +36,7 @@ def summary(host: str, change: str, ends: list[Row], symptoms: list[Row], known:
         row = max(ends, key=lambda row: abs(gained(row)))
         sentences = [_durations(row, host, labels), _cost(row, host, symptoms, known, labels)]
     else:
-        row = max(ends, key=lambda row: abs(row["weight_after"] - row["weight_before"]) * row["input_events_after"])
+        row = max(ends, key=calls_moved)
         others = {(each["input_service"], each["input_endpoint"], callee(each)) for each in ends}
         sentences = [_pair(row, labels), f"It has {counted(len(others) - 1, 'more such change')}" * (len(others) > 1)]
     if row["change_time"]:

@@ -10,7 +10,16 @@ from ctnor_cli.report.report import Row, about_own_replies
 from ctnor_cli.report.results.changes import ChangeReport, Suspect, about_calls
 from ctnor_cli.workflows.changepoint.origins import origins
 from ctnor_cli.workflows.changepoint.sentences import summary
-from ctnor_cli.workflows.changepoint.symptoms import FAILURE_CHANGES, FEWER, MORE, Map, failed_more, gained, own_share
+from ctnor_cli.workflows.changepoint.symptoms import (
+    FAILURE_CHANGES,
+    FEWER,
+    MORE,
+    Map,
+    calls_moved,
+    failed_more,
+    gained,
+    own_share,
+)
 
 # From the worst kind of change to the mildest. Within a tier, the larger share of the traffic comes first.
 TIERS = (("failing",), ("takes_longer", *FEWER), MORE, ("recovered",), ("takes_less",), ("slower",), ("faster",))
@@ -78,8 +87,7 @@ def _share(key: Key, ends: list[Row], known: Map, whole: float) -> float:
         max(row["weight_before"] or 0, row["weight_after"] or 0) * row["input_events_after"]
         for row in known.pairs[host]
     ]
-    moved = [abs(row["weight_after"] - row["weight_before"]) * row["input_events_after"] for row in ends]
-    return sum(moved) / max(sum(calls), 1e-9)
+    return sum(map(calls_moved, ends)) / max(sum(calls), 1e-9)
 
 
 def _own(row: Row) -> float:

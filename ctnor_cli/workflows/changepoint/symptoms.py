@@ -40,6 +40,11 @@ def failed_more(row: Row) -> float:
     return abs(row["failed_share_after"] - row["failed_share_before"])
 
 
+def calls_moved(pair: Row) -> float:
+    """How many calls a change of weight has added or taken away."""
+    return abs(pair["weight_after"] - pair["weight_before"]) * pair["input_events_after"]
+
+
 def callee(row: Row) -> tuple[str, str]:
     return row["output_remote"], row["output_service"]
 
