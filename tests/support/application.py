@@ -14,8 +14,8 @@ TRANSIT = 100e-6
 class Application:
     """`web` asks `auth`, then `cart` and `cache` at once. `cart` makes two queries. Times are seconds."""
 
-    def __init__(self, rate, requests, seed=0, late=False, timer_rate=0):
-        self.rng, self.calls, self.late = np.random.default_rng(seed), [], late
+    def __init__(self, rate, requests, seed=0, late=False, timer_rate=0, rare=0):
+        self.rng, self.calls, self.late, self.rare = np.random.default_rng(seed), [], late, rare
         for time in np.cumsum(self.rng.exponential(1 / rate, requests)):
             self.call(None, "user", "web", "page", time, self.page)
         for time in self.rng.uniform(0, requests / rate, round(timer_rate * requests / rate)):
@@ -36,6 +36,8 @@ class Application:
 
     def page(self, me, time):
         time = self.call(me, "web", "auth", "check", time + self.work(0.0005), self.leaf(0.002)) + self.work(0.0003)
+        if self.rare and self.rng.random() < self.rare:
+            time = self.call(me, "web", "fallback", "check", time, self.leaf(0.01)) + self.work(0.0003)
         cart = self.call(me, "web", "cart", "list", time, self.cart)
         cache = self.call(me, "web", "cache", "get", time + self.work(0.0001), self.leaf(0.001))
         reply = max(cart, cache) + self.work(0.002)
