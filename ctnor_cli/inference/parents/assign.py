@@ -8,8 +8,7 @@ import numpy as np
 from ctnor_cli.inference.parents.first_guess import first_guesses
 from ctnor_cli.inference.parents.hazards import Model
 from ctnor_cli.inference.parents.lattice import Search, decode
-from ctnor_cli.inference.parents.learning import learn
-from ctnor_cli.inference.parents.tally import tally
+from ctnor_cli.inference.parents.learning import Learner
 from ctnor_cli.inference.parents.timeline import FINEST_TICK, Labels, Timeline, timelines
 from ctnor_cli.model.arrays import Floats, Integers
 from ctnor_cli.model.grid import clock_tick
@@ -17,11 +16,11 @@ from ctnor_cli.runtime.units import NANOSECONDS
 from ctnor_cli.trace.arrays import Column
 from ctnor_cli.trace.host import Host
 
-LEARNING, FINAL = Search(16, 1e-4), Search(32, 1e-6)
+LEARNING, FINAL = Search(12, 1e-3), Search(32, 1e-6)
 MOST_ROUNDS, LEAST_GAIN = 10, 0.005  # The gain is in log likelihood for each call.
-CROWDED, PASSES = 0.2, 5  # A timeline gets this many passes if the beam is full at this share of its calls.
+CROWDED, PASSES = 0.002, 5  # Above this crowding, a timeline gets this many passes.
 UNEXPLAINED = 0.005  # a share of calls
-SAMPLE, STRETCH = 16_000, 2000  # calls: the most that a host learns from, and how many of those lie together
+SAMPLE, STRETCH = 8000, 1000  # calls: the most that a host learns from, and how many of those lie together
 
 
 @dataclass(frozen=True)
@@ -44,7 +43,8 @@ def assign(host: Host, links: Column, called: Column, window_s: float) -> Parent
     tick = max(clock_tick(host.inputs.time, host.outputs.time), FINEST_TICK)
     labels, window, rng = Labels.of(host, called), window_s * NANOSECONDS / tick, np.random.default_rng(0)
     every = timelines(host, labels, tick)
-    model = _fit(first_guesses(host, labels, every, links, tick, window), _sample(every), window, rng)
+    learner = Learner(_sample(every), int(labels.mark.max()) + 1, window)
+    model = _fit(first_guesses(host, labels, every, links, tick, window), learner, rng)
     parents = Parents(np.full(len(called), -1), np.ones(len(called)))
     for timeline in every:
         rows = timeline.calls["row"][:-1]
@@ -68,28 +68,27 @@ def _sample(every: Sequence[Timeline]) -> Sequence[Timeline]:
     if sum(map(len, every)) <= SAMPLE:
         return every
     starts = [(timeline, first) for timeline in every for first in range(0, len(timeline), STRETCH)]
-    chosen = starts[:: -(-sum(map(len, every)) // SAMPLE)]
+    count = round(len(starts) * SAMPLE / sum(map(len, every)))
+    chosen = [starts[place * len(starts) // count] for place in range(count)]
     return [timeline.stretch(first, min(first + STRETCH, len(timeline))) for timeline, first in chosen]
 
 
-def _fit(guesses: Sequence[Model], sample: Sequence[Timeline], window: float, rng: np.random.Generator) -> Model:
+def _fit(guesses: Sequence[Model], learner: Learner, rng: np.random.Generator) -> Model:
     """EM finds only a local maximum, so where the first guess leaves calls unexplained the second is tried too."""
     fits = []
     for guess in guesses:
-        fits.append(fit := _converge(guess, sample, window, rng))
-        if fit.unexplained < UNEXPLAINED:
+        fits.append(_converge(guess, learner, rng))
+        if fits[-1].unexplained < UNEXPLAINED:
             break
     return max(fits, key=lambda fit: fit.log_likelihood).model
 
 
-def _converge(guess: Model, sample: Sequence[Timeline], window: float, rng: np.random.Generator) -> _Fit:
-    model, calls, likelihood = guess, sum(map(len, sample)), -np.inf
+def _converge(guess: Model, learner: Learner, rng: np.random.Generator) -> _Fit:
+    model, calls, likelihood = guess, sum(map(len, learner.timelines)), -np.inf
     for _ in range(MOST_ROUNDS):
-        found = [decode(model, timeline, LEARNING, rng) for timeline in sample]
-        tallies = (tally(t, f.drawn, len(guess.spontaneous), window) for t, f in zip(sample, found, strict=True))
-        waits, choices = zip(*tallies, strict=True)
-        model = learn(guess, sample, np.concatenate(waits), np.sum(choices, axis=0), window)
+        found = [decode(model, timeline, LEARNING, rng) for timeline in learner.timelines]
+        model = learner.model(guess, [each.drawn for each in found])
         previous, likelihood = likelihood, sum(each.log_likelihood for each in found) / calls
         if likelihood - previous < LEAST_GAIN:
             break
-    return _Fit(model, likelihood, sum(np.count_nonzero(each.drawn < 0) for each in found) / calls)
+    return _Fit(model, likelihood, sum(int(np.sum(each.drawn < 0)) for each in found) / calls)

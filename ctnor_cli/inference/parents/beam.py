@@ -15,7 +15,6 @@ from ctnor_cli.inference.parents.state import (
     NEVER,
     PHASE_SHIFT,
     STATE,
-    WAITING,
     State,
     begin,
     context,
@@ -28,6 +27,7 @@ from ctnor_cli.trace.arrays import Column
 
 SPENT = 0.002  # A request that has replied is forgotten once it is expected to make fewer calls than this.
 HYPOTHESES, STATES = 0, 1
+_BUSY = 1e6
 
 
 class Beam(NamedTuple):
@@ -56,6 +56,7 @@ def enter(state: State, model: Model) -> None:
     """After a step."""
     key = context(state)
     state["phase"], state["row"], state["spent"] = key >> PHASE_SHIFT, row_of(model.keys, key), 0.0
+    state["outlook"] = _BUSY + state["since"]  # Of busy states, the one that has been silent longest goes first.
 
 
 @step
@@ -68,16 +69,13 @@ def _advance(state: State, model: Model, calls: Column, now: float) -> float:
         gain -= spent - state["spent"]
         state["spent"] = spent
         if time == NEVER:
+            if state["phase"] == DONE:
+                state["outlook"] = model.horizon[state["row"]] - spent
             return gain
         if ending < 0:
             gain += math.log(rate)
         take_due(state, calls, time, ending)
         enter(state, model)
-
-
-@step
-def _finished(state: State, model: Model) -> bool:
-    return state["phase"] & (WAITING | DONE) == DONE and model.horizon[state["row"]] - state["spent"] < SPENT
 
 
 @step
@@ -94,7 +92,7 @@ def pass_time(beam: Beam, model: Model, calls: Column, now: float) -> float:
         for place in range(beam.sizes[hypothesis]):
             at = beam.members[hypothesis, place]
             log_weight += beam.gains[at]
-            if not _finished(beam.states[at], model):
+            if beam.states[at]["outlook"] >= SPENT:
                 beam.members[hypothesis, kept] = at
                 kept += 1
         beam.weights[hypothesis], beam.sizes[hypothesis], best = log_weight, kept, max(best, log_weight)
@@ -113,7 +111,7 @@ def admit(beam: Beam, model: Model, requests: Column, calls: Column, first: int,
         begin(state, number, request["event"], request["kind"], request["time"], request["end"])
         enter(state, model)
         gain += _advance(state, model, calls, now)
-        if at < most and not _finished(state, model):
+        if at < most and state["outlook"] >= SPENT:
             beam.used[STATES] += 1
             for hypothesis in range(beam.used[HYPOTHESES]):
                 add_member(beam, hypothesis, at)
@@ -122,16 +120,13 @@ def admit(beam: Beam, model: Model, requests: Column, calls: Column, first: int,
 
 @step
 def add_member(beam: Beam, hypothesis: int, at: int) -> None:
-    """Where there is no room, it replaces the state that has been silent longest, of those that have replied if any."""
+    """Where there is no room, it replaces the state that is least likely to act again."""
     members, place = beam.members, beam.sizes[hypothesis]
     if place < members.shape[1]:
         beam.sizes[hypothesis] += 1
     else:
-        place = 0
+        least = math.inf
         for other in range(members.shape[1]):
-            one, stalest = beam.states[members[hypothesis, other]], beam.states[members[hypothesis, place]]
-            if (one["reply"] == NEVER) == (stalest["reply"] == NEVER):
-                place = other if one["since"] < stalest["since"] else place
-            elif one["reply"] == NEVER:
-                place = other
+            if beam.states[members[hypothesis, other]]["outlook"] < least:
+                place, least = other, beam.states[members[hypothesis, other]]["outlook"]
     members[hypothesis, place] = at

@@ -24,6 +24,7 @@ from ctnor_cli.inference.parents.state import (
     take_call,
     witness_call,
 )
+from ctnor_cli.inference.parents.thinning import BRANCH, thin
 from ctnor_cli.model.arrays import Floats, Integers
 from ctnor_cli.runtime.jit import compiled, step
 from ctnor_cli.trace.arrays import Column
@@ -34,7 +35,6 @@ ARC = np.dtype(
     [("source", np.int32), ("target", np.int32), ("owner", np.int64)]
     + [(name, float) for name in ("share", "marginal", "score")]
 )
-BRANCH = np.dtype([("hypothesis", np.int32), ("state", np.int32), ("weight", float)])
 
 
 class Scratch(NamedTuple):
@@ -65,12 +65,13 @@ def forward(
     scratch: Scratch,
     arcs: Column,
     offsets: Integers,
-) -> float:
-    """Take one call for each number in `luck`, from `first` on, and return the log likelihood. The beams take turns.
+) -> tuple[float, float]:
+    """Take one call for each number in `luck`, from `first` on. Returns the log likelihood, and the sum of the cuts.
 
-    `arrived` counts the requests that have been admitted before each of these calls, and after the last.
+    `arrived` counts the requests that have been admitted before each of these calls, and after the last. The two
+    beams take turns.
     """
-    likelihood = 0.0
+    likelihood, cuts = 0.0, 0.0
     for number in range(len(luck) + 1):
         at = first + number
         likelihood += pass_time(beam, model, calls, calls[at]["time"])
@@ -78,10 +79,11 @@ def forward(
         if number < len(luck):
             count, total = _branch(beam, model, calls, at, scratch)
             likelihood += math.log(total)
-            count = _thin(scratch.branches, count, total, len(beam.sizes), floor, luck[number])
+            count, cut = thin(scratch.branches, count, total, len(beam.sizes), floor, luck[number])
+            cuts += cut
             _grow(beam, spare, model, calls, at, scratch, count, arcs[offsets[number] :])
             offsets[number + 1], beam, spare = offsets[number] + count, spare, beam
-    return likelihood
+    return likelihood, cuts
 
 
 @step
@@ -109,28 +111,6 @@ def _branch(beam: Beam, model: Model, calls: Column, at: int, scratch: Scratch) 
 
 
 @step
-def _thin(branches: Column, count: int, total: float, most: int, floor: float, luck: float) -> int:
-    """Keep at most `most`, by Fearnhead and Clifford's rule: one below a cut survives in proportion to its weight."""
-    cut = total / most
-    for _ in range(6):
-        heavy, light = 0, 0.0
-        for number in range(count):
-            heavy += branches[number]["weight"] >= cut
-            light += branches[number]["weight"] * (branches[number]["weight"] < cut)
-        cut = max(light / max(most - heavy, 1), floor * total)
-        if cut == floor * total:
-            break
-    kept = 0
-    for number in range(count):
-        luck += min(branches[number]["weight"] / cut, 1.0)
-        if luck >= 1 and kept < most:
-            branches[kept] = branches[number]
-            branches[kept]["weight"] = max(branches[kept]["weight"], cut) / total
-            luck, kept = luck - 1, kept + 1
-    return kept
-
-
-@step
 def _grow(
     old: Beam, new: Beam, model: Model, calls: Column, at: int, scratch: Scratch, count: int, arcs: Column
 ) -> None:
@@ -142,7 +122,7 @@ def _grow(
     for number in range(count):
         branch, target, total = scratch.branches[number], new.used[HYPOTHESES], 0
         source, size = branch["hypothesis"], old.sizes[branch["hypothesis"]]
-        new.sizes[target], new.weights[target] = 0, 0.0
+        new.sizes[target], new.weights[target] = size, 0.0
         for place in range(size + (branch["state"] == job)):
             before = old.members[source, place] if place < size else job
             takes = int(before == branch["state"])
@@ -154,8 +134,12 @@ def _grow(
                     take_call(new.states[after], calls, at)
                     enter(new.states[after], model)
                 scratch.prints[after] = fingerprint(new.states[after])
-            add_member(new, target, scratch.moved[before, takes])
-            total += scratch.prints[scratch.moved[before, takes]]
+            after = scratch.moved[before, takes]
+            total += scratch.prints[after]
+            if place < size:
+                new.members[target, place] = after
+            else:
+                add_member(new, target, after)
         scratch.sums[target], target = total, 0
         while scratch.sums[target] != total:
             target += 1

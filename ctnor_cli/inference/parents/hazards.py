@@ -39,7 +39,7 @@ class Model(NamedTuple):
 
 def model_of(keys: Integers, rate: Floats, window: float, *others: Floats) -> Model:
     """`others` are the fields from `spontaneous` on."""
-    total = rate.sum(axis=2)
+    total = np.einsum("rbm->rb", rate)
     cumulative = np.cumsum(total * WIDTHS, axis=1) - total * WIDTHS
     (last,), (into,) = binned(np.array([window]))
     return Model(keys, rate, total, cumulative, cumulative[:, last] + total[:, last] * into, *others)

@@ -30,7 +30,7 @@ class Decoded:
     probability: Floats  # of each call's best owner, with all jobs taken as one
     drawn: Integers  # an assignment drawn from the posterior
     log_likelihood: float  # over all assignments
-    crowding: float  # the share of calls at which the beam was full
+    crowding: float  # the mean share of the weight that a branch needed to be sure of a place
 
 
 def decode(model: Model, timeline: Timeline, search: Search, rng: np.random.Generator) -> Decoded:
@@ -40,24 +40,23 @@ def decode(model: Model, timeline: Timeline, search: Search, rng: np.random.Gene
     beam, spare = (new_beam(search.width, min(busiest + LINGERING, MOST_STATES)) for _ in range(2))
     scratch, arcs = new_scratch(beam), np.empty(min(count, BLOCK) * search.width, ARC)
     best, probability, drawn = np.empty(count, np.int64), np.empty(count), np.empty(count, np.int64)
-    by_owner, likelihood, full = np.zeros(len(requests) + 1), 0.0, 0
+    by_owner, likelihood, crowding = np.zeros(len(requests) + 1), 0.0, 0.0
     for first in range(0, count, BLOCK):
         block = slice(first, min(first + BLOCK, count))
         luck, offsets = rng.random((2, block.stop - first)), np.zeros(block.stop - first + 1, np.int64)
         admitted = np.append(arrived[first] if first else 0, arrived[first : block.stop + 1])
         work = beam, spare, scratch, arcs, offsets
-        likelihood += forward(model, requests, calls, admitted, first, luck[0], search.floor, *work)
+        gain, cuts = forward(model, requests, calls, admitted, first, luck[0], search.floor, *work)
         if (block.stop - first) % 2:
             beam, spare = spare, beam
         weights = beam.weights[: beam.used[HYPOTHESES]]
         space = np.zeros((4, search.width))
         space[0, : len(weights)] = weights / weights.sum()
         last = rng.choice(search.width, p=space[0])
-        likelihood += np.log(weights.sum())
+        likelihood, crowding = likelihood + gain + np.log(weights.sum()), crowding + cuts / count
         last = _backward(arcs, offsets, last, luck[1], space, by_owner, best[block], probability[block], drawn[block])
         keep_only(beam, last)
-        full += np.count_nonzero(np.diff(offsets) == search.width)
-    return Decoded(best, probability, drawn, likelihood, full / count)
+    return Decoded(best, probability, drawn, likelihood, crowding)
 
 
 @compiled

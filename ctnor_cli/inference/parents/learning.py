@@ -1,11 +1,14 @@
 """The M-step: a host's model, from what its requests did under an assignment."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ctnor_cli.inference.parents.hazards import BINS, EDGES, PHASES, SHIFTS, WIDTHS, Model, binned, level_key, model_of
 from ctnor_cli.inference.parents.state import DONE, FOREIGN, STARTS_JOB, WAITING
+from ctnor_cli.inference.parents.tally import tally
 from ctnor_cli.inference.parents.timeline import Timeline
 from ctnor_cli.model.arrays import Floats, Integers, sum_by
 from ctnor_cli.trace.arrays import Column
@@ -26,32 +29,63 @@ def vague_rates(marks: int, late: float = SELDOM) -> Floats:
     return odds / EDGES[:-1, None] / (4 * (marks + 1))
 
 
-def learn(guess: Model, timelines: Sequence[Timeline], waits: Column, choices: Floats, window: float) -> Model:
-    """The model that fits these tallies of `timelines`."""
-    marks = len(guess.spontaneous)
-    bins, into = binned(waits["gap"])
-    keys, rates = [np.arange(PHASES)], list[Floats]()
-    for level in range(len(SHIFTS)):
-        key = level_key(waits["context"], level)
-        if level:
-            found, visits = np.unique(key, return_counts=True)
-            common = np.argsort(-visits, kind="stable")[:MOST_ROWS]
-            keys.append(np.sort(found[common[visits[common] >= FEWEST_VISITS]]))
-            coarser = level_key((keys[-1] ^ level << 60) << SHIFTS[level], level - 1)
-            has_parent = np.isin(coarser, keys[-2])
-            keys[-1], prior = keys[-1][has_parent], rates[-1][np.searchsorted(keys[-2], coarser[has_parent])]
-        else:
-            prior = vague_rates(marks)
-        kept = np.isin(key, keys[-1])
-        cell = np.searchsorted(keys[-1], key[kept]) * BINS + bins[kept]
-        rates.append(_posterior(prior, cell, into[kept], waits["mark"][kept]))
-    duration = sum(timeline.calls["time"][-1] - timeline.calls["time"][0] for timeline in timelines)
-    spontaneous = (choices[:, STARTS_JOB].sum(axis=1) + PRIOR_STEPS) / (duration + 1)
-    connection = _connection_chances(choices, timelines)
-    # Left free, jobs would learn to take over from requests half way, connections and all.
-    connection[:, STARTS_JOB] = np.minimum(connection[:, STARTS_JOB], guess.connection[:, STARTS_JOB])
-    ones = np.ones_like(guess.affinity)
-    return model_of(np.concatenate(keys), np.concatenate(rates), window, spontaneous, connection, ones)
+@dataclass(frozen=True)
+class Learner:
+    """Learns from the timelines of one host."""
+
+    timelines: Sequence[Timeline]
+    marks: int
+    window: float  # in ticks
+
+    def model(self, guess: Model, owners: Sequence[Integers]) -> Model:
+        """The one that fits this assignment of each timeline's calls."""
+        tallies = [tally(*pair, self.marks, self.window) for pair in zip(self.timelines, owners, strict=True)]
+        keys, rate = _rates(np.concatenate([waits for waits, _ in tallies]), self.marks)
+        choices = np.sum([choices for _, choices in tallies], axis=0)
+        duration = sum(timeline.calls["time"][-1] - timeline.calls["time"][0] for timeline in self.timelines)
+        spontaneous = (choices[:, STARTS_JOB].sum(axis=1) + PRIOR_STEPS) / (duration + 1)
+        # Each standing's choice of connection is drawn towards that of the mark. Another's is one among a pool.
+        overall = choices.sum(axis=1, keepdims=True) + PRIOR_STEPS
+        connection = choices + overall / overall.sum(axis=2, keepdims=True)
+        connection /= connection.sum(axis=2, keepdims=True)
+        connection[:, :, FOREIGN] /= self._pool_sizes[:, None]
+        # Left free, jobs would learn to take over from requests half way, connections and all.
+        connection[:, STARTS_JOB] = np.minimum(connection[:, STARTS_JOB], guess.connection[:, STARTS_JOB])
+        return model_of(keys, rate, self.window, spontaneous, connection, np.ones_like(guess.affinity))
+
+    @cached_property
+    def _pool_sizes(self) -> Floats:
+        """For each mark, how many of its calls usually pass before an older connection is taken again."""
+        sizes = np.ones(self.marks)
+        for mark in range(self.marks):
+            passed = []
+            for calls in (timeline.calls[:-1] for timeline in self.timelines):
+                its = np.flatnonzero(calls["mark"] == mark)
+                follower = calls["follower"][its]
+                passed.append((np.searchsorted(its, follower) - np.arange(len(its)) - 1)[follower >= 0])
+            if len(every := np.concatenate(passed)):
+                sizes[mark] = max(np.median(every), 1)
+        return sizes
+
+
+def _rates(waits: Column, marks: int) -> tuple[Integers, Floats]:
+    """The keys of the rows, and their rates. Each level's rows have those of the level before as their prior."""
+    contexts, which, visits = np.unique(waits["context"], return_inverse=True, return_counts=True)
+    (bins, into), mark = binned(waits["gap"]), np.ascontiguousarray(waits["mark"])
+    keys, row = [np.arange(PHASES)], level_key(contexts, 0)  # For each context, its row on this level, or -1.
+    rates = [_posterior(vague_rates(marks), row[which] * BINS + bins, into, mark)]
+    for level in range(1, len(SHIFTS)):
+        found, example, place = np.unique(level_key(contexts, level), return_index=True, return_inverse=True)
+        visited = sum_by(place, visits * (row >= 0))
+        common = np.argsort(-visited, kind="stable")[:MOST_ROWS]
+        common = np.sort(common[visited[common] >= FEWEST_VISITS])
+        prior, number = rates[-1][row[example[common]]], np.full(len(found), -1)
+        number[common] = np.arange(len(common))
+        row = number[place]
+        kept = np.flatnonzero(row[which] >= 0)
+        keys.append(found[common])
+        rates.append(_posterior(prior, row[which[kept]] * BINS + bins[kept], into[kept], mark[kept]))
+    return np.concatenate(keys), np.concatenate(rates)
 
 
 def _posterior(prior: Floats, cell: Integers, into: Floats, mark: Integers) -> Floats:
@@ -61,38 +95,17 @@ def _posterior(prior: Floats, cell: Integers, into: Floats, mark: Integers) -> F
     passed = ended.sum(axis=1, keepdims=True) - np.cumsum(ended, axis=1)
     exposure = passed * WIDTHS + sum_by(cell, into, rows * BINS).reshape(rows, BINS)
     steps = np.bincount((cell * marks + mark)[mark >= 0], minlength=prior.size).reshape(prior.shape)
-    expected = prior * exposure[:, :, None]
-    scale = (steps.sum(axis=1, keepdims=True) + PRIOR_STEPS) / (expected.sum(axis=1, keepdims=True) + PRIOR_STEPS)
-    bend = (_smoothed(steps) + PRIOR_STEPS_IN_BIN) / (_smoothed(expected) * scale + PRIOR_STEPS_IN_BIN)
-    return prior * scale * bend
+    counts, expected = np.einsum("rbm->rm", steps), np.einsum("rbm,rb->rm", prior, exposure)
+    rate = prior * ((counts + PRIOR_STEPS) / (expected + PRIOR_STEPS))[:, None, :]
+    seen = np.nonzero(counts)  # Most marks never follow most contexts, and have no gaps to learn from.
+    its = seen[0], slice(None), seen[1]
+    rate[its] *= _smoothed(steps[its]) / _smoothed(rate[its] * exposure[seen[0]])
+    return rate
 
 
 def _smoothed(by_bin: Column) -> Floats:
-    result = by_bin / 2
-    quarter = result / 2
-    result[:, 1:] += quarter[:, :-1]
-    result[:, :-1] += quarter[:, 1:]
+    """Counts, shared with the bins on each side, and the prior's."""
+    result = by_bin / 2 + PRIOR_STEPS_IN_BIN
+    result[:, 1:] += by_bin[:, :-1] / 4
+    result[:, :-1] += by_bin[:, 1:] / 4
     return result
-
-
-def _connection_chances(choices: Floats, timelines: Sequence[Timeline]) -> Floats:
-    """Each standing is drawn towards what the mark does in all. Another's connection is one among a pool."""
-    overall = choices.sum(axis=1, keepdims=True) + PRIOR_STEPS
-    chances = choices + overall / overall.sum(axis=2, keepdims=True)
-    chances /= chances.sum(axis=2, keepdims=True)
-    chances[:, :, FOREIGN] /= _pool_sizes(timelines, len(choices))[:, None]
-    return chances
-
-
-def _pool_sizes(timelines: Sequence[Timeline], marks: int) -> Floats:
-    """For each mark, how many of its calls usually pass before an older connection is taken again."""
-    sizes = np.ones(marks)
-    for mark in range(marks):
-        passed = []
-        for calls in (timeline.calls[:-1] for timeline in timelines):
-            its = np.flatnonzero(calls["mark"] == mark)
-            follower = calls["follower"][its]
-            passed.append((np.searchsorted(its, follower) - np.arange(len(its)) - 1)[follower >= 0])
-        if len(every := np.concatenate(passed)):
-            sizes[mark] = max(np.median(every), 1)
-    return sizes

@@ -35,6 +35,7 @@ STATE = np.dtype(
         ("phase", np.int64),
         ("row", np.int64),  # of the model, for its context
         ("spent", float),  # the cumulative hazard since that step, as far as it has been accounted for
+        ("outlook", float),  # how many more calls to expect once it has replied and is idle; until then, very many
     ]
 )
 

@@ -29,6 +29,8 @@ from ctnor_cli.workflows.shared.first_run import compiling_aside
 from ctnor_cli.workflows.shared.naming import labels_at
 from ctnor_cli.workflows.shared.settings import Settings, Source
 
+GUESSWORK = 0.7  # a mean probability
+
 
 def traces(sources: Sequence[Source], settings: Settings, slowest: int | None = None) -> TraceReport:
     if slowest is not None and slowest < 1:
@@ -60,7 +62,7 @@ def traces_in(trace: Trace, settings: Settings, slowest: int | None = None) -> T
         COLUMNS,
         [],
         settings.recorded("read", "channels") | {"window": settings.model.window, "slowest": slowest},
-        [] if callers else [why_nothing(trace, pooled)],
+        _notes(trace, settings, callers, parents),
         forest=forest,
         ids=span_ids(spans),
         slowest=chosen,
@@ -85,6 +87,23 @@ def _parents(callers: Sequence[Host], trace: Trace, settings: Settings) -> list[
 
 def _assign(window_s: float, work: tuple[Host, Column, Column]) -> Parents:
     return assign(*work, window_s)
+
+
+def _notes(trace: Trace, settings: Settings, callers: Sequence[Host], parents: Sequence[Parents]) -> list[str]:
+    if not callers:
+        only_replies = "No host both serves requests and makes calls, so no call has a parent."
+        return [only_replies if hosts(trace, settings.channels) else why_nothing(trace, settings.channels)]
+    notes = []
+    if guessed := [
+        h.address for h, found in zip(callers, parents, strict=True) if found.probability.mean() < GUESSWORK
+    ]:
+        named = ", ".join(guessed[:3]) + (f" and {len(guessed) - 3:,} more" if guessed[3:] else "")
+        notes.append(
+            f"Timing cannot tell the requests of {named} apart; even the low probabilities there may be too high."
+        )
+    if not any((host.inputs.end > host.inputs.time).any() for host in callers):
+        notes.append("No request's reply was seen, so each is taken to end with its last call.")
+    return notes
 
 
 def _places(spans: Spans) -> set[tuple[str, str | None]]:

@@ -91,7 +91,7 @@ def test_draws_follow_the_posterior_and_a_narrow_beam_is_unbiased():
     assert (drawn < 0).mean(axis=0) == pytest.approx(weights @ (every < 0) / weights.sum(), abs=0.1)
     assert (drawn == 0).mean(axis=0) == pytest.approx(weights @ (every == 0) / weights.sum(), abs=0.1)
     estimates = np.exp([decode(model, timeline, Search(16, 1e-3), rng).log_likelihood for _ in range(400)])
-    assert 0 < estimates.std() and abs(estimates.mean() - weights.sum()) < 4 * estimates.std() / 20
+    assert estimates.std() > 0 and abs(estimates.mean() - weights.sum()) < 4 * estimates.std() / 20
 
 
 def test_a_request_is_carried_from_one_block_to_the_next(monkeypatch):

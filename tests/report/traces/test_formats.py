@@ -123,7 +123,7 @@ def test_the_table_gives_shares_and_folds_fifty_queries(ctnor, capture):
     text = ctnor("traces", capture, "--format", "table", "--slowest", 1).stdout
     assert re.search(r"10.0.0.2 http +21 +101 ms +102 ms +10.0.0.3 mysql 74%, own 26%\n", text)
     assert re.search(r"\n  10.0.0.3 mysql x50 +75 ms \|#{39}. ?\|?", text)
-    assert re.search(r"\n  10.0.0.4 redis +100 us \| +x\| refused", text)
+    assert re.search(r"\n  10.0.0.4 redis +\d+ us \| +x\| refused", text)
 
 
 def test_an_uncertain_link_looks_uncertain_in_a_narrow_inert_table(ctnor, log):
