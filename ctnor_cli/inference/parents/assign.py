@@ -9,7 +9,7 @@ from ctnor_cli.inference.parents.first_guess import first_guesses
 from ctnor_cli.inference.parents.hazards import Model
 from ctnor_cli.inference.parents.lattice import Search, decode
 from ctnor_cli.inference.parents.learning import Learner
-from ctnor_cli.inference.parents.timeline import FINEST_TICK, Labels, Timeline, timelines
+from ctnor_cli.inference.parents.timeline import FINEST_TICK, Labelling, Timeline, timelines
 from ctnor_cli.model.arrays import Floats, Integers
 from ctnor_cli.model.grid import clock_tick
 from ctnor_cli.runtime.units import NANOSECONDS
@@ -41,7 +41,7 @@ class _Fit:
 def assign(host: Host, links: Column, called: Column, window_s: float) -> Parents:
     """`links` are the host's dependencies, and `called` numbers each call's endpoint."""
     tick = max(clock_tick(host.inputs.time, host.outputs.time), FINEST_TICK)
-    labels, window, rng = Labels.of(host, called), window_s * NANOSECONDS / tick, np.random.default_rng(0)
+    labels, window, rng = Labelling.of(host, called), window_s * NANOSECONDS / tick, np.random.default_rng(0)
     every = timelines(host, labels, tick)
     learner = Learner(_sample(every), int(labels.mark.max()) + 1, window)
     model = _fit(first_guesses(host, labels, every, links, tick, window), learner, rng)

@@ -7,7 +7,7 @@ import numpy as np
 from ctnor_cli.inference.parents.hazards import PHASES, Model, model_of
 from ctnor_cli.inference.parents.learning import SELDOM, vague_rates
 from ctnor_cli.inference.parents.state import COUNTED, JOB
-from ctnor_cli.inference.parents.timeline import NEW, Labels, Timeline
+from ctnor_cli.inference.parents.timeline import NEW, Labelling, Timeline
 from ctnor_cli.model.arrays import Floats, Mask, sum_by
 from ctnor_cli.runtime.units import NANOSECONDS
 from ctnor_cli.trace.arrays import Column
@@ -21,7 +21,7 @@ _PRIVATE = np.array([[1, 1e-3, 1, 1e-3], [1, 1e-3, 1, 1e-3], [1, 1, 1, 1e-3], [1
 
 
 def first_guesses(
-    host: Host, labels: Labels, timelines: Sequence[Timeline], links: Column, tick: int, window: float
+    host: Host, labels: Labelling, timelines: Sequence[Timeline], links: Column, tick: int, window: float
 ) -> list[Model]:
     """One in which nothing happens after a reply, and one in which it may. `links` are the dependencies."""
     calls, caused = np.bincount(labels.mark), _caused(host, labels, links)
@@ -41,7 +41,7 @@ def first_guesses(
     return [model_of(np.arange(PHASES), rate, window, spontaneous, connection, affinity) for rate in rates]
 
 
-def _caused(host: Host, labels: Labels, links: Column) -> Floats:
+def _caused(host: Host, labels: Labelling, links: Column) -> Floats:
     """Calls by kind and mark."""
     caused = np.zeros((labels.kind.max() + 1, labels.mark.max() + 1))
     links = links[[host.inputs.channels[channel].role != REPLY for channel in links["channel"].tolist()]]

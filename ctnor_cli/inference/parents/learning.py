@@ -16,6 +16,7 @@ from ctnor_cli.trace.arrays import Column
 SELDOM = 0.2  # before any evidence, the odds that a request acts while it waits for a call, or after its reply
 # Gamma priors, in steps: on how often a mark follows a context, and on each bin of its gaps.
 PRIOR_STEPS, PRIOR_STEPS_IN_BIN = 0.3, 1.0
+DISCOUNT = 0.8  # steps, off each count
 FEWEST_VISITS, MOST_ROWS = 5, 400  # for a context to have a row of its own; on each level
 
 
@@ -43,7 +44,7 @@ class Learner:
         keys, rate = _rates(np.concatenate([waits for waits, _ in tallies]), self.marks)
         choices = np.sum([choices for _, choices in tallies], axis=0)
         duration = sum(timeline.calls["time"][-1] - timeline.calls["time"][0] for timeline in self.timelines)
-        spontaneous = (choices[:, STARTS_JOB].sum(axis=1) + PRIOR_STEPS) / (duration + 1)
+        spontaneous = (_discounted(choices[:, STARTS_JOB].sum(axis=1)) + PRIOR_STEPS) / (duration + 1)
         # Each standing's choice of connection is drawn towards that of the mark. Another's is one among a pool.
         overall = choices.sum(axis=1, keepdims=True) + PRIOR_STEPS
         connection = choices + overall / overall.sum(axis=2, keepdims=True)
@@ -96,11 +97,16 @@ def _posterior(prior: Floats, cell: Integers, into: Floats, mark: Integers) -> F
     exposure = passed * WIDTHS + sum_by(cell, into, rows * BINS).reshape(rows, BINS)
     steps = np.bincount((cell * marks + mark)[mark >= 0], minlength=prior.size).reshape(prior.shape)
     counts, expected = np.einsum("rbm->rm", steps), np.einsum("rbm,rb->rm", prior, exposure)
-    rate = prior * ((counts + PRIOR_STEPS) / (expected + PRIOR_STEPS))[:, None, :]
+    rate = prior * ((_discounted(counts) + PRIOR_STEPS) / (expected + PRIOR_STEPS))[:, None, :]
     seen = np.nonzero(counts)  # Most marks never follow most contexts, and have no gaps to learn from.
     its = seen[0], slice(None), seen[1]
     rate[its] *= _smoothed(steps[its]) / _smoothed(rate[its] * exposure[seen[0]])
     return rate
+
+
+def _discounted(counts: Column) -> Floats:
+    """A step that was drawn by chance must not vouch for itself in the next round."""
+    return np.maximum(counts - DISCOUNT, 0)
 
 
 def _smoothed(by_bin: Column) -> Floats:

@@ -40,14 +40,14 @@ class Timeline:
 
 
 @dataclass(frozen=True)
-class Labels:
+class Labelling:
     """What tells requests apart (`kind`, for each input) and what tells calls apart (`mark`, for each output)."""
 
     kind: Integers
     mark: Integers
 
     @classmethod
-    def of(cls, host: Host, called: Column) -> "Labels":
+    def of(cls, host: Host, called: Column) -> "Labelling":
         """`called` numbers the endpoint that each call asked for, with 0 where that is unknown."""
         inputs, outputs = host.inputs, host.outputs
         channel = np.repeat(np.arange(len(inputs.channels)), np.diff(inputs.offsets))
@@ -66,7 +66,7 @@ def _ranks(label: Integers) -> Integers:
     return np.argsort(np.argsort(-np.bincount(label), kind="stable"))[label]
 
 
-def timelines(host: Host, labels: Labels, tick: int) -> list[Timeline]:
+def timelines(host: Host, labels: Labelling, tick: int) -> list[Timeline]:
     """One for each replica that makes a call. Pushed messages count as requests that need no reply."""
     inputs, outputs, start = host.inputs, host.outputs, host.spans[0, 0]
     asks = np.repeat([channel.role != REPLY for channel in inputs.channels], np.diff(inputs.offsets)).astype(bool)

@@ -8,7 +8,7 @@ from ctnor_cli.inference.parents.hazards import BINS, EDGES, ORIGIN, PHASES, SHI
 from ctnor_cli.inference.parents.lattice import Search, decode
 from ctnor_cli.inference.parents.state import COUNTED, JOB, STARTS_JOB
 from ctnor_cli.inference.parents.tally import tally
-from ctnor_cli.inference.parents.timeline import Labels, timelines
+from ctnor_cli.inference.parents.timeline import Labelling, timelines
 from ctnor_cli.trace.host import REQUEST, Channel, Host, Streams
 
 MARKS, EXACT = 2, Search(4096, 1e-300)
@@ -23,7 +23,7 @@ def timeline_of(begins, replies, starts, ends, marks, connections):
     channel, offsets = Channel("in", "*", REQUEST), np.array([0, len(begins)])
     inputs = Streams((channel,), offsets, begins, replies, event=np.arange(len(begins)))
     host = Host("host", inputs, outputs, np.array([[0, 60]]))
-    return timelines(host, Labels(np.zeros(len(begins), np.int64), marks[order]), tick=1)[0]
+    return timelines(host, Labelling(np.zeros(len(begins), np.int64), marks[order]), tick=1)[0]
 
 
 def tiny(rng):
