@@ -38,8 +38,9 @@ IP_IN_IP, IPV6_IN_IP, GRE, ETHER_IP, MPLS_IN_IP, ETHERNET_IN_IP = (
     TOO_DEEP,
     UNTIMED,
     MISTIMED,
+    RARE,
     LAYERS,
-) = range(IP_PROTOCOL + 256, IP_PROTOCOL + 256 + 17)
+) = range(IP_PROTOCOL + 256, IP_PROTOCOL + 256 + 18)
 
 MAX_TUNNELS = 8  # IP headers inside the first
 MAX_HEADERS = 64  # of all kinds, in one frame

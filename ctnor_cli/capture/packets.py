@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -38,7 +39,7 @@ class Packets:
     captured: NDArray[np.int32]  # how much of that payload is there
     data: NDArray[np.uint8]  # shared by all rows; the reader overwrites it with the next batch
 
-    @property
+    @cached_property
     def columns(self) -> dict[str, Any]:
         return {column.name: getattr(self, column.name) for column in fields(self) if column.name != "data"}
 

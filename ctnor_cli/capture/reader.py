@@ -7,7 +7,7 @@ import numpy as np
 
 from ctnor_cli.capture import layers as L
 from ctnor_cli.capture.frames import MAX_ROWS, TIME, Bytes, CutOff, Table, Window
-from ctnor_cli.capture.headers import decode
+from ctnor_cli.capture.headers import Rare, decode
 from ctnor_cli.capture.links import LINK_TYPES, first_layers, link_type
 from ctnor_cli.capture.magic import HEAD_SIZE, PCAPNG_MAGIC, is_capture, other_format
 from ctnor_cli.capture.mislabelled import Relabelling
@@ -38,7 +38,8 @@ def read_packets(source: Source, tally: Tally, *, tunnels: bool = True) -> Itera
     iterator is exhausted; its warnings name the file.
     """
     window, names, links = Window(source), Names(), Counter[int]()
-    seen, skipped = np.zeros(L.LAYERS, np.int64), np.zeros(L.LAYERS, np.int64)
+    counts, more = np.zeros((2, 2, L.LAYERS), np.int64)  # of frames seen and skipped: without this batch, and with it
+    rare: Rare = None
     # Rows whose length is a power of two would compete for the same lines of the processor's cache.
     narrow, answers = np.empty((10, MAX_ROWS + 16), np.uint32), np.empty((MAX_ROWS, 2), np.int64)
     relabelling = Relabelling()
@@ -49,13 +50,18 @@ def read_packets(source: Source, tally: Tally, *, tunnels: bool = True) -> Itera
             _note_times(table, tally)
             layers = first_layers(window.data, table, links)
             wide = np.empty((5, len(table)), np.int64)
-            count, messages = decode(window.data, table, layers, tunnels, wide, narrow, answers, seen, skipped)
+            frames, columns = (window.data, table, layers, tunnels), (wide, narrow, answers)
+            count, messages = decode(*frames, rare, *columns, *more)
+            if count < 0:
+                rare, more[:] = True, counts
+                count, messages = decode(*frames, rare, *columns, *more)
+            counts[:] = more
             names.add_answers(window.data, answers[:messages])
             if count:
                 yield _packets(wide[:, :count], narrow[:, :count], window.data)
     except CutOff as cut:
         source.stop(f"the file {cut}", cut_off=True)
-    warnings = relabelling.warnings + _account(tally, links, seen, skipped)
+    warnings = relabelling.warnings + _account(tally, links, *counts)
     if names.overflowed:
         warnings.append(f"holds more than {MAX_NAMES:,} names; the later ones are not used")
     tally.names.update(names.chosen())
