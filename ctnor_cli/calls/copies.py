@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ctnor_cli.calls.bursts import NUMBERED
-from ctnor_cli.calls.folding import MILLISECOND
+from ctnor_cli.calls.segments import MILLISECOND
 from ctnor_cli.calls.traffic import Traffic
 from ctnor_cli.runtime.jit import compiled
 from ctnor_cli.trace.arrays import Column, Integers, count_within, offsets_of

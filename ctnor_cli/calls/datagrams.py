@@ -3,9 +3,10 @@
 import numpy as np
 
 from ctnor_cli.calls.bursts import OPENS, SIDE
-from ctnor_cli.calls.folding import LARGEST_ACKNOWLEDGMENT, MILLISECOND, QUIC_PORT
+from ctnor_cli.calls.folding import LARGEST_ACKNOWLEDGMENT, QUIC_PORT
 from ctnor_cli.calls.ports import DNS_PORTS
 from ctnor_cli.calls.records import CALL, WAITING
+from ctnor_cli.calls.segments import MILLISECOND
 from ctnor_cli.calls.services import Services
 from ctnor_cli.capture.packets import UDP
 from ctnor_cli.runtime.jit import compiled, step

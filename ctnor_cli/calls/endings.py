@@ -4,8 +4,8 @@ import numpy as np
 
 from ctnor_cli.calls import contents as C
 from ctnor_cli.calls.bursts import SIDE
-from ctnor_cli.calls.folding import MILLISECOND, SECOND
 from ctnor_cli.calls.records import CALL, WAITING
+from ctnor_cli.calls.segments import MILLISECOND, SECOND
 from ctnor_cli.calls.sequences import MISSED
 from ctnor_cli.calls.services import Services
 from ctnor_cli.trace.arrays import Column, Integers, Mask

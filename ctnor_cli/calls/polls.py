@@ -1,21 +1,23 @@
-"""Long polls: an empty one is no event, and one that brings something is a push at its end."""
+"""Calls that only wait for a message. An empty one is no event, and one that brings something is a push at its end."""
 
 import numpy as np
 
 from ctnor_cli.calls import contents as C
-from ctnor_cli.calls.folding import MILLISECOND
+from ctnor_cli.calls.ports import BROKER_PORTS
 from ctnor_cli.calls.records import WAITING
-from ctnor_cli.trace.arrays import Column, Mask
+from ctnor_cli.calls.segments import MILLISECOND
+from ctnor_cli.calls.sequences import LARGEST_HEARTBEAT
+from ctnor_cli.trace.arrays import Column, Integers, Mask
 from ctnor_cli.trace.outcomes import ANSWERED
 from ctnor_cli.trace.trace import PUSHED
 
 SHORTEST_TIMEOUT = 90 * MILLISECOND
 FEWEST_POLLS = 3
-TOLERANCE = 0.1  # of the timeout: for its jitter, and for the pause before the next poll
+TOLERANCE = 0.1  # of the timeout: for its jitter, and for the pause before the next poll. Also of an empty size.
 
 
-def settle_polls(bursts: Column, connections: Column, calls: Column, broker: Mask) -> None:
-    """Change polls in place; an empty one is `seen` as nothing. `broker` marks the connections to a broker's port."""
+def settle_polls(bursts: Column, connections: Column, calls: Column, port: Integers) -> None:
+    """Change polls in place; an empty one is `seen` as nothing. `port` is each connection's server's."""
     took, connection = calls["end"] - calls["time"], calls["connection"]
     slow = np.flatnonzero(took[:-1] >= SHORTEST_TIMEOUT)
     renewed = connection[slow + 1] == connection[slow]
@@ -24,7 +26,8 @@ def settle_polls(bursts: Column, connections: Column, calls: Column, broker: Mas
     expired[slow[renewed & (calls["outcome"][slow] == ANSWERED)]] = True
     declared = connections["asked"] & C.bits(C.POLL) != 0
     suspected = np.bincount(connection[expired], minlength=len(connections)) >= FEWEST_POLLS
-    for number in np.flatnonzero(declared | suspected).tolist():
+    broker = np.isin(port, BROKER_PORTS) & (np.bincount(connection, minlength=len(connections)) > FEWEST_POLLS)
+    for number in np.flatnonzero(declared | suspected | broker).tolist():
         rows = slice(*np.searchsorted(connection, np.array([number, number + 1], connection.dtype)))
         mine = calls[rows]
         empty = _timed_out(mine, expired[rows])
@@ -34,7 +37,10 @@ def settle_polls(bursts: Column, connections: Column, calls: Column, broker: Mas
             empty |= mine["replied"] <= request["detail"]
         elif empty.any() and (broker[number] or _waits_for_news(mine, empty)):
             # Between its polls a consumer may acknowledge or commit, and gets short replies to that.
-            polls = empty | (mine["replied"] > mine["replied"][empty][0]) | (mine["outcome"] == WAITING)
+            polls = empty | (mine["replied"] > mine["replied"][empty].max()) | (mine["outcome"] == WAITING)
+        elif broker[number] and _acknowledges(mine):
+            polls = mine["asked"] <= LARGEST_HEARTBEAT
+            empty = mine["replied"] <= mine["asked"]
         else:
             continue
         news = polls & ~empty & (mine["outcome"] == ANSWERED)
@@ -46,7 +52,7 @@ def _timed_out(calls: Column, expired: Mask) -> Mask:
     """The calls with the shortest of the slow replies, if those come after a fixed time that few calls exceed."""
     took = calls["end"] - calls["time"]
     if expired.sum() >= FEWEST_POLLS:
-        empty = calls["replied"] == calls["replied"][expired].min()
+        empty = calls["replied"] <= (1 + TOLERANCE) * calls["replied"][expired].min()
         timeout = np.median(took[empty & expired])
         on_time = empty & (np.abs(took - timeout) <= TOLERANCE * timeout)
         if on_time.sum() >= max(FEWEST_POLLS, 0.8 * (empty & expired).sum(), 10 * (took > 1.5 * timeout).sum()):
@@ -57,8 +63,20 @@ def _timed_out(calls: Column, expired: Mask) -> Mask:
 def _waits_for_news(calls: Column, empty: Mask) -> bool:
     """Whether the same question also gets longer replies, at any time before the timeout."""
     took = calls["end"] - calls["time"]
-    news = (calls["replied"] > calls["replied"][empty][0]) & np.isin(calls["asked"], calls["asked"][empty])
+    asked = calls["asked"]
+    news = (
+        (calls["replied"] > calls["replied"][empty].max())
+        & (asked[empty].min() <= asked)
+        & (asked <= asked[empty].max())
+    )
     if news.sum() < FEWEST_POLLS:
         return False
     early, late = np.percentile(took[news] / np.median(took[empty]), (10, 90))
     return bool(late - early > 2 * TOLERANCE and late < 1 + TOLERANCE)
+
+
+def _acknowledges(calls: Column) -> bool:
+    """Whether the client mostly answers the server, with a few bytes, and the server then takes its time."""
+    short = (calls["asked"] <= LARGEST_HEARTBEAT) & (calls["replied"] > calls["asked"])
+    prompt = calls["time"][1:] - calls["end"][:-1] < (calls["end"] - calls["time"])[1:]
+    return bool((short[1:] & prompt).sum() >= max(FEWEST_POLLS, 0.7 * len(calls)))

@@ -7,7 +7,7 @@ import numpy as np
 
 from ctnor_cli.calls import contents as C
 from ctnor_cli.calls.bursts import SIDE, UNFINISHED
-from ctnor_cli.calls.folding import SECOND, WRITE_GAP
+from ctnor_cli.calls.segments import SECOND, WRITE_GAP
 from ctnor_cli.calls.sequences import LARGEST_HEARTBEAT
 from ctnor_cli.calls.turns import REPLY_GAP, REQUEST_GAP
 from ctnor_cli.trace.arrays import Column, Integers, Mask, distinct, rows_of

@@ -6,8 +6,8 @@ import numpy as np
 
 from ctnor_cli.calls.bursts import OPENS, SIDE
 from ctnor_cli.calls.contents import ACCEPT, CLOSE, HTTP2, OPEN, RECEIPT, REPEAT, REST
-from ctnor_cli.calls.folding import SECOND, WRITE_GAP
 from ctnor_cli.calls.records import CONNECTION
+from ctnor_cli.calls.segments import SECOND, WRITE_GAP
 from ctnor_cli.runtime.jit import compiled, step
 from ctnor_cli.trace.arrays import Column, Integers
 

@@ -9,7 +9,7 @@ from ctnor_cli.calls.bursts import SIDE
 from ctnor_cli.calls.endings import end_waiting, open_first, without_request
 from ctnor_cli.calls.endpoints.names import Names
 from ctnor_cli.calls.polls import settle_polls
-from ctnor_cli.calls.ports import KAFKA_PORTS, TLS_PORTS
+from ctnor_cli.calls.ports import TLS_PORTS
 from ctnor_cli.calls.protocols.hidden_http2 import mark_control
 from ctnor_cli.calls.protocols.tls_handshake import mark_handshakes
 from ctnor_cli.calls.pushes import mark_pushes
@@ -28,7 +28,7 @@ def find_calls(bursts: Column, connections: Column, services: Services, names: N
 
     in_turns = np.zeros(len(bursts), CALL)
     in_turns = in_turns[: turns.find_calls(bursts, connections, np.flatnonzero(~framed), services.one_way, in_turns)]
-    settle_polls(bursts, connections, in_turns, np.isin(port, KAFKA_PORTS))
+    settle_polls(bursts, connections, in_turns, port)
     parts = [unbatched(connections, in_turns)]
     if framed.any():
         calls, room = np.zeros(len(bursts), CALL), np.empty(len(bursts), streams.STREAM)

@@ -4,8 +4,8 @@ from typing import Any
 
 from ctnor_cli.calls import contents as C
 from ctnor_cli.calls.bursts import SIDE, UNFINISHED
-from ctnor_cli.calls.folding import MILLISECOND, SECOND, STALL_GAP, WRITE_GAP
 from ctnor_cli.calls.records import WAITING, begin
+from ctnor_cli.calls.segments import MILLISECOND, SECOND, STALL_GAP, WRITE_GAP
 from ctnor_cli.calls.sequences import CONTINUES, FILLS_HOLE, MISSED, ahead
 from ctnor_cli.runtime.jit import compiled, step
 from ctnor_cli.trace.arrays import Column

@@ -117,3 +117,11 @@ def test_a_client_that_asks_a_slow_service_without_pause_is_not_polling(wire, re
         connection.ask(time).answer(time + takes, size)
         time += takes + 1
     assert len(outputs(read(wire))) == 20 * len(replies)
+
+
+@pytest.mark.parametrize(("port", "pushed"), [(5671, True), (5432, False)])
+def test_a_consumer_that_acknowledges_each_message_is_known_on_a_brokers_port(wire, read, port, pushed):
+    connection = wire.tcp(server=f"10.0.0.2:{port}").open(0).call(1)
+    for time in TIMES:
+        connection.answer(time, 300).ask(time + 5, 43)
+    assert pushes(read(wire)) == TIMES[1:] * pushed

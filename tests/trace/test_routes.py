@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from ctnor_cli.trace.paths import Patterns
-from ctnor_cli.trace.routes import MOST_ROUTES, with_common_routes, with_routes
+from ctnor_cli.trace.route_tree import MOST_ROUTES
+from ctnor_cli.trace.routes import with_common_routes, with_routes
 from ctnor_cli.trace.trace import Trace
 
 RNG = np.random.default_rng(0)

@@ -4,11 +4,12 @@ import numpy as np
 
 from ctnor_cli.calls import contents as C
 from ctnor_cli.calls.ports import TLS_PORTS, WEB_PORTS, is_common
-from ctnor_cli.trace.arrays import Column, Integers
+from ctnor_cli.trace.arrays import Column, Integers, count_within
 from ctnor_cli.trace.trace import SERVED, Trace
 from ctnor_cli.trace.visibility import ENCRYPTED, OPENED_EARLIER, SNAPPED, VISIBLE
 
 REASONS = ("", VISIBLE, ENCRYPTED, SNAPPED, OPENED_EARLIER)
+_VISIBLE = REASONS.index(VISIBLE)
 NOTABLE = 0.1  # the share of a service's requests that must be hidden
 
 
@@ -36,15 +37,14 @@ def visibility_of(trace: Trace, reason: Integers, labelled: Integers | None) -> 
     services, service = np.unique(
         trace.links[links, 1] * len(trace.services) + trace.links[links, 2], return_inverse=True
     )
-    served = np.diff(np.append(0, np.cumsum(trace.seen & SERVED != 0))[trace.offsets])[links]
-    counts = np.zeros((len(services), len(REASONS)))
-    np.add.at(counts, (service, reason[links]), served)
+    served = count_within(trace.offsets, trace.seen & SERVED != 0)[links]
+    counts, reason = np.zeros((len(services), len(REASONS))), reason[links]
     if labelled is not None:
-        blank = np.bincount(service, (served - labelled[links]) * (reason[links] == 1), len(services))
-        counts[:, 1] -= blank
-        counts[:, REASONS.index(SNAPPED)] += blank
-    hidden, total = counts[:, 2:], counts.sum(axis=1)
-    verdict = np.where(hidden.sum(axis=1) > NOTABLE * total, 2 + hidden.argmax(axis=1), 1)
+        counts[:, _VISIBLE] = np.bincount(service, labelled[links], len(services))
+        served, reason = served - labelled[links], np.where(reason == _VISIBLE, REASONS.index(SNAPPED), reason)
+    np.add.at(counts, (service, reason), served)
+    hidden, total = counts[:, _VISIBLE + 1 :], counts.sum(axis=1)
+    verdict = np.where(hidden.sum(axis=1) > NOTABLE * total, _VISIBLE + 1 + hidden.argmax(axis=1), _VISIBLE)
     return {
         (trace.addresses[key // len(trace.services)], trace.services[key % len(trace.services)]): REASONS[at]
         for key, at in zip(services[total > 0].tolist(), verdict[total > 0].tolist(), strict=True)
