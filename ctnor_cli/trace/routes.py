@@ -14,11 +14,6 @@ from ctnor_cli.trace.trace import MOST_ENDPOINTS, Trace
 Site = tuple[int, int]  # a server and a service
 
 
-def with_routes(trace: Trace, patterns: Sequence[str]) -> Trace:
-    """`trace`, with routes in place of the paths among its endpoints."""
-    return routed(trace, trace.endpoints, trace.endpoint, patterns)
-
-
 def routed(
     trace: Trace, texts: Sequence[str], text: Column, patterns: Sequence[str], real: Mask | None = None
 ) -> Trace:

@@ -5,7 +5,7 @@ import pytest
 
 from ctnor_cli.trace.paths import Patterns
 from ctnor_cli.trace.route_tree import MOST_ROUTES
-from ctnor_cli.trace.routes import with_common_routes, with_routes
+from ctnor_cli.trace.routes import routed, with_common_routes
 from ctnor_cli.trace.trace import Trace
 
 RNG = np.random.default_rng(0)
@@ -20,7 +20,7 @@ def served(*servers, patterns=()):
     addresses = tuple(f"10.0.0.{number}" for number in range(1 + len(servers)))
     offsets, time = np.cumsum([0, *map(len, servers)]), np.arange(count)
     trace = Trace(addresses, ("tcp/80",), links, offsets, time, time, np.ones(count, np.uint8), (), np.zeros(0, int))
-    return with_routes(replace(trace, endpoints=texts, endpoint=np.array(list(map(texts.index, requests)))), patterns)
+    return routed(trace, texts, np.array(list(map(texts.index, requests))), patterns)
 
 
 def routes(*requests, **options):
