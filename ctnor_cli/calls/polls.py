@@ -61,15 +61,13 @@ def _timed_out(calls: Column, expired: Mask) -> Mask:
 
 
 def _waits_for_news(calls: Column, empty: Mask) -> bool:
-    """Whether the same question also gets longer replies, at any time before the timeout."""
-    took = calls["end"] - calls["time"]
-    asked = calls["asked"]
-    news = (
-        (calls["replied"] > calls["replied"][empty].max())
-        & (asked[empty].min() <= asked)
-        & (asked <= asked[empty].max())
-    )
-    if news.sum() < FEWEST_POLLS:
+    """Whether the client is mostly waiting, and one question also gets longer replies at any earlier time."""
+    took, asked = calls["end"] - calls["time"], calls["asked"]
+    alike = (asked[empty].min() <= asked) & (asked <= asked[empty].max())
+    news = alike & (calls["replied"] > calls["replied"][empty].max())
+    # After an empty reply, a poller has nothing to do but to ask the same again.
+    asks_again = alike[1:][empty[:-1]].mean() >= 1 - TOLERANCE
+    if news.sum() < FEWEST_POLLS or not asks_again or 2 * took.sum() < calls["end"].max() - calls["time"][0]:
         return False
     early, late = np.percentile(took[news] / np.median(took[empty]), (10, 90))
     return bool(late - early > 2 * TOLERANCE and late < 1 + TOLERANCE)

@@ -125,3 +125,11 @@ def test_a_consumer_that_acknowledges_each_message_is_known_on_a_brokers_port(wi
     for time in TIMES:
         connection.answer(time, 300).ask(time + 5, 43)
     assert pushes(read(wire)) == TIMES[1:] * pushed
+
+
+def test_a_browser_that_follows_redirects_is_not_polling(wire, read):
+    connection = wire.tcp()
+    for number in range(10):
+        time = 3000 * number
+        connection.ask(time).answer(time + 110, 400).ask(time + 113).answer(time + 123 + 10 * number, 7000)
+    assert len(outputs(read(wire))) == 20
