@@ -10,22 +10,22 @@ from ctnor_cli.runtime.jit import compiled
 SHORTEST = 50e6  # nanoseconds: events closer together than this are one tick
 TICKS, NEIGHBOURS = 100, 8  # how many ticks are examined, and how many earlier ones for each
 STEP, SURROUNDINGS = 0.005, 64  # the relative width of the bins of lags, and how many to each side give the baseline
-PLAIN_PERIOD, FAINT_PERIOD = 12.0, 4.0  # log-likelihood ratios: one that chance hardly reaches; one worth a check
+PLAIN, FAINT = 12.0, 4.0  # log-likelihood ratios: chance hardly reaches one, nor the other with many of the ticks
 
 
-def periods(offsets: Integers, time: Times, least_score: float) -> tuple[Floats, Floats]:
+def periods(offsets: Integers, time: Times) -> tuple[Floats, Floats]:
     """For each sorted series, the nanoseconds after which events recur, or 0; and the share of ticks that do."""
     found = np.zeros((2, len(offsets) - 1))
     bins = int(math.log(2.0**63 / SHORTEST) / STEP) + 3 * SURROUNDINGS
-    _strongest_lags(offsets, time, least_score, np.zeros((2, bins)), np.empty((2, TICKS * NEIGHBOURS), np.int64), found)
+    _strongest_lags(offsets, time, np.zeros((2, bins)), np.empty((2, TICKS * NEIGHBOURS), np.int64), found)
     return found[0], found[1]
 
 
 @compiled
 def _strongest_lags(
-    offsets: Integers, time: Times, least: float, histogram: Floats, lists: Integers, found: Floats
+    offsets: Integers, time: Times, histogram: Floats, lists: Integers, found: Floats
 ) -> None:
-    """The lag that is far more common than those around it, or at which every one of three or more ticks recurs."""
+    """The lag that is far more common than those around it."""
     count, total, tick, used = histogram[0], histogram[1], lists[0], lists[1]
     for series in range(len(offsets) - 1):
         ticks = lags = 0
@@ -56,9 +56,19 @@ def _strongest_lags(
                 needed = best * (
                     1.3 if lag > 1.5 * found[0, series] else 1 / 1.3 if 1.5 * lag < found[0, series] else 1.0
                 )
-                if peak > needed and (score > least or peak == ticks - 1):
+                if peak > needed and score > (FAINT if 4 * peak >= ticks else PLAIN):
                     best, found[0, series], found[1, series] = peak, lag, 0
                     for other in range(k - NEIGHBOURS, k + NEIGHBOURS):
                         found[1, series] += count[other] / (ticks - 1)
         for k in used[:lags]:
             count[k] = total[k] = 0
+
+
+def loop_length(time: Times) -> float:
+    """The nanoseconds after which many irregular events recur exactly, as in a replayed capture; else infinity."""
+    gaps, start = np.diff(time), len(time) // 4
+    later = np.arange(start + 1, len(gaps) - NEIGHBOURS)
+    for step in range(NEIGHBOURS if len(later) else 0):
+        later = later[gaps[later + step] == gaps[start + step]]
+    plain = len(later) and later[0] - start > TICKS and len(set(gaps[start : start + NEIGHBOURS])) == NEIGHBOURS
+    return float(time[later[0]] - time[start]) if plain else math.inf

@@ -5,18 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import fdtrc
 
-from ctnor_cli.inference.changes import weights
+from ctnor_cli.inference.changes import weight_test
 from ctnor_cli.inference.changes.periods import side_by_side
 from ctnor_cli.inference.dependencies.links import LINK
 from ctnor_cli.inference.dependencies.rounds import Task, rounds
-from ctnor_cli.inference.dependencies.testing import PLAUSIBLE
 from ctnor_cli.inference.dependencies.timeline import Timeline, grid_for
 from ctnor_cli.inference.fdr import Hypotheses, priority
-from ctnor_cli.model.arrays import Floats, ratio, sum_by
+from ctnor_cli.model.arrays import Floats, ratio
 from ctnor_cli.trace.host import Host
+from ctnor_cli.trace.spans import duration
 
 LEAST_DELAYS = 10  # calls in each period, or bursts of them, for a test of their delay
-LEAST_DISPERSION = 0.05  # Even a call that every request makes is miscounted now and then.
 NO_RIVAL = -1
 
 # One record for each pair that has a weight in either period. Fields of two values are (before, after).
@@ -70,48 +69,20 @@ def _tested(links: np.ndarray, timelines: list[Timeline]) -> np.ndarray:
     inputs = np.array([timeline.inputs.counts[channel] for timeline in timelines])
     blocks = np.array([ratio(np.ones(1), np.square(each.inputs_by_block[channel]).sum(axis=1)) for each in timelines])
     watched = np.where(links["weight"] > 0, ratio(links["caused"], links["weight"]), inputs)
-    # A period in which the pair is hardly there says little of its scatter.
-    telling = links["p_value"] <= np.maximum(links["p_value"].min(axis=0), PLAUSIBLE)
-    dispersion = np.maximum((links["dispersion"] * telling).max(axis=0), 1)
     per_input = np.where(inputs > 0, ratio(np.ones(1), watched), np.nan)
-    low, high = weights.intervals(links["caused"], np.maximum(np.where(telling, links["dispersion"], dispersion), 1))
+    low, high = weight_test.intervals(links)
     records["inputs"], records["weight"] = inputs.T, (links["caused"] * per_input).T
     records["low"], records["high"] = (low * per_input).T, (high * per_input).T
     records["dependency_p_value"] = links["p_value"].T
 
-    caused = _with_doubt(links, watched, timelines)
-    # Requests that make one call or none scatter less than Poisson. Under the null, any difference is scatter too.
-    difference = np.diff(ratio(caused, watched), axis=0)[0] ** 2 * ratio(watched.prod(axis=0), watched.sum(axis=0))
-    dispersion = np.minimum(
-        dispersion, (links["scatter"] * telling).max(axis=0) + ratio(difference, caused.sum(axis=0)) + LEAST_DISPERSION
-    )
-    records["statistic"] = weights.deviance(caused, watched) / dispersion * inputs.all(axis=0)
+    calls = np.array([timeline.outputs.events.counts for timeline in timelines], float)
+    seconds = np.array([duration(timeline.host.spans) for timeline in timelines])
+    records["statistic"] = weight_test.statistics(links, watched, calls, seconds) * inputs.all(axis=0)
     # Coincidences in one period would pass for an added call, so the pair must also be a dependency in one.
-    p_value = weights.p_values(records["statistic"], dispersion, blocks)
+    p_value = weight_test.p_values(records["statistic"], blocks)
     records["p_value"] = np.maximum(p_value, links["p_value"].min(axis=0))
     _test_delays(records, links, blocks)
     return records
-
-
-def _with_doubt(links: np.ndarray, watched: Floats, timelines: list[Timeline]) -> Floats:
-    """The calls that each pair caused, with those that it may only have lost sight of.
-
-    When requests overlap more, or a timer falls out of step, calls go unexplained although they are still made. So
-    what an output has gained in unexplained calls is shared among the pairs that have lost some.
-    """
-    output, caused = links["output"][0], links["caused"]
-    size = len(timelines[0].outputs.events.counts)
-    unexplained = np.array(
-        [
-            np.maximum(each.outputs.events.counts - sum_by(output, its, size), 0)
-            for each, its in zip(timelines, caused, strict=True)
-        ]
-    )
-    seconds = np.array([[each.seconds] for each in timelines])
-    gained = np.maximum(unexplained - unexplained[::-1] * np.minimum(seconds / seconds[::-1], 1e9), 0)
-    lost = np.maximum(ratio(caused, watched)[::-1] * watched - caused, 0)
-    totals = np.array([sum_by(output, its, size) for its in lost])
-    return caused + lost * np.minimum(ratio(gained, totals), 1)[:, output]
 
 
 def _test_delays(records: np.ndarray, links: np.ndarray, blocks: Floats) -> None:

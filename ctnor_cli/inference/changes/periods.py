@@ -55,4 +55,5 @@ def _together(two: np.ndarray, p_value: float) -> np.void:
     link["caused"], link["runs"] = two["caused"].sum(), two["runs"].sum()
     link["weight"] = two["weight"] @ two["input_events"] / link["input_events"]
     link["dispersion"] = link["scatter"] = link["caused"] / max(link["runs"], 1e-9)
+    link["certainty"] = 1
     return link

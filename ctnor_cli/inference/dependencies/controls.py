@@ -11,7 +11,7 @@ from ctnor_cli.inference.dependencies.attributed import Attributed
 from ctnor_cli.inference.dependencies.fit import NEGLIGIBLE
 from ctnor_cli.inference.nulls import binomial_excess, normal_tail
 from ctnor_cli.model.arrays import Floats, Integers, Mask, Times, ratio, sum_by
-from ctnor_cli.model.rhythm import FAINT_PERIOD, periods
+from ctnor_cli.model.rhythm import periods
 from ctnor_cli.runtime.units import NANOSECONDS
 from ctnor_cli.trace import spans as observed
 from ctnor_cli.trace.arrays import offsets_of
@@ -26,14 +26,10 @@ def against_holding(calls: Attributed, candidate: Mask) -> Floats:
     For pairs whose evidence lies in such time, the p-value of all calls being more frequent then; else 0.
     """
     fit, timeline = calls.fit, calls.fit.stage.timeline
-    time, end, _ = fit.stage.inputs.lasting
-    near = timeline.grid.gaps[-1]
-    serving, ending = (
-        observed.union([np.column_stack([first, end + near])]) for first in (np.minimum(time, end - near), end - near)
-    )
+    serving, ending = fit.stage.serving
     busy_s, ending_s = (float((spans[:, 1] - spans[:, 0]).sum()) / NANOSECONDS for spans in (serving, ending))
     p_values, idle_s = np.zeros(len(fit.outputs)), timeline.seconds - busy_s
-    if idle_s <= 0 or not len(time):
+    if idle_s <= 0 or not len(serving):
         return p_values[fit.output]
     moment = timeline.outputs.events.time[fit.rows]
     busy, ends = observed.within(serving, moment), observed.within(ending, moment)
@@ -54,11 +50,11 @@ def against_shifting(calls: Attributed, candidate: Mask) -> Floats:
     typical = ratio(calls.total(calls.share**3), calls.total(calls.share**2))
     telling = candidate[calls.pair] & (calls.share > typical[calls.pair] / 2)
     series = offsets_of(np.bincount(calls.pair[telling], minlength=len(candidate)))
-    of_calls = periods(series, timeline.outputs.events.time[fit.rows[calls.row[telling]]], FAINT_PERIOD)[0]
+    of_calls = periods(series, timeline.outputs.events.time[fit.rows[calls.row[telling]]])[0]
     p_values = np.zeros(len(candidate))
     of_input, recurring = (column[fit.channel] for column in timeline.input_periods)
     for period, timer in ((of_calls, np.zeros(len(candidate), bool)), (of_input, recurring > 0.5)):
-        for pair in np.flatnonzero((period > 0) & (np.diff(series) > 1)).tolist():
+        for pair in np.flatnonzero((period > 0) & (period < 0.99 * timeline.loop) & (np.diff(series) > 1)).tolist():
             part = calls.part(pair)
             found = _shifted(calls, pair, part.start + np.flatnonzero(telling[part]), round(period[pair]), timer[pair])
             p_values[pair] = max(p_values[pair], found)

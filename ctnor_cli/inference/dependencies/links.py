@@ -8,13 +8,14 @@ import numpy as np
 from ctnor_cli.inference.fdr import Hypotheses
 from ctnor_cli.model.arrays import Floats, Times
 
-# One record for each tested pair. The last five fields are filled in only for the change tests: `runs` is how many
-# calls it causes directly, `scatter` is the variance of `caused` over its mean, and `dispersion` is that or the
+# One record for each tested pair. The last six fields are filled in only for the change tests: `runs` is how many
+# calls it causes directly, `certainty` is a Poisson count's variance over theirs,
+# `scatter` is the variance of `caused` over its mean, and `dispersion` is that or the
 # Poisson model's, whichever is more.
 LINK = np.dtype(
     [(name, np.int64) for name in ("output", "channel", "input_events")]
     + [(name, float) for name in ("weight", "caused", "delay_median", "statistic", "p_value")]
-    + [(name, float) for name in ("runs", "scatter", "dispersion", "log_delay", "log_delay_variance")]
+    + [(name, float) for name in ("runs", "certainty", "scatter", "dispersion", "log_delay", "log_delay_variance")]
 )
 
 

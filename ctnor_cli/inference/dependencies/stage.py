@@ -8,10 +8,11 @@ import numpy as np
 from ctnor_cli.inference.dependencies.timeline import Timeline, grid_for  # noqa: F401
 from ctnor_cli.inference.fdr import Hypotheses, priority
 from ctnor_cli.inference.settings import ModelSettings
-from ctnor_cli.model.arrays import Floats, Integers, Mask
+from ctnor_cli.model.arrays import Floats, Integers, Mask, Times
 from ctnor_cli.model.events import Events
 from ctnor_cli.model.pairs import Inputs, Pairs
 from ctnor_cli.model.waves import Load
+from ctnor_cli.trace import spans as observed
 from ctnor_cli.trace.arrays import rows_of
 from ctnor_cli.trace.host import EVERY_REMOTE, PUSH, REPLY, REQUEST, Host
 
@@ -82,6 +83,14 @@ class Stage:
     @cached_property
     def inputs(self) -> Inputs:
         return Inputs.of(self.events, self.used, self._local(), self.timeline.grid, self.timeline.spans)
+
+    @cached_property
+    def serving(self) -> tuple[Times, Times]:
+        """The spans in which a request is open or has just ended, and those in which one is close to its end."""
+        (time, end, _), near = self.inputs.lasting, self.timeline.grid.gaps[-1]
+        firsts = np.minimum(time, end - near), end - near
+        serving, ending = (observed.union([np.column_stack([first, end + near])]) for first in firsts)
+        return serving, ending
 
     def load(self, source: int) -> Load:
         """The events of an input channel, or of the group `source - channels`."""

@@ -16,7 +16,7 @@ from ctnor_cli.inference.nulls import boundary_p_values
 from ctnor_cli.inference.settings import ModelSettings
 from ctnor_cli.model.arrays import Floats, Integers, Mask, ratio, sum_by
 from ctnor_cli.model.design import RHYTHM
-from ctnor_cli.model.rhythm import PLAIN_PERIOD, periods
+from ctnor_cli.model.rhythm import periods
 from ctnor_cli.runtime.threads import Pool, Threads
 from ctnor_cli.runtime.units import NANOSECONDS
 from ctnor_cli.trace.arrays import offsets_of
@@ -109,6 +109,6 @@ def _timers(calls: Attributed, explains: Mask) -> tuple[Floats, Mask]:
     mostly = 2 * sum_by(fit.row_output, left * calls.length) > fit.stage.timeline.outputs.events.counts[fit.outputs]
     loose = (left > 0.5) & mostly[fit.row_output]
     series = offsets_of(np.bincount(fit.row_output[loose], minlength=len(fit.outputs)))
-    period, recurring = periods(series, fit.stage.timeline.outputs.events.time[fit.rows[loose]], PLAIN_PERIOD)
-    period *= (recurring > 0.5) / NANOSECONDS
+    period, recurring = periods(series, fit.stage.timeline.outputs.events.time[fit.rows[loose]])
+    period *= (recurring > 0.5) * (period < 0.99 * fit.stage.timeline.loop) / NANOSECONDS
     return period, mostly & (period == 0)

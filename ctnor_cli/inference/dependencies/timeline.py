@@ -15,7 +15,7 @@ from ctnor_cli.model.events import Events
 from ctnor_cli.model.exposure import exposure
 from ctnor_cli.model.grid import Grid, clock_tick
 from ctnor_cli.model.pairs import Outputs
-from ctnor_cli.model.rhythm import PLAIN_PERIOD, periods
+from ctnor_cli.model.rhythm import loop_length, periods
 from ctnor_cli.trace import spans as observed
 from ctnor_cli.trace.host import Host, Streams
 
@@ -59,7 +59,12 @@ class Timeline:
 
     @cached_property
     def input_periods(self) -> tuple[Floats, Floats]:
-        return periods(self.inputs.offsets, self.inputs.time, PLAIN_PERIOD)
+        return periods(self.inputs.offsets, self.inputs.time)
+
+    @cached_property
+    def loop(self) -> float:
+        """The length of a trace that repeats as a whole. That is no timer's period."""
+        return loop_length(np.sort(self.inputs.time))
 
     @cached_property
     def blocks(self) -> int:
