@@ -24,3 +24,8 @@ def ratio(above: np.ndarray, below: np.ndarray) -> Floats:
 def labels_of(offsets: Integers) -> Integers:
     """For rows that are stored group after group, the group of each."""
     return np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
+
+
+def stable_order(labels: Integers) -> Integers:
+    """The order that sorts non-negative labels. NumPy sorts those of 16 bits in linear time."""
+    return np.argsort(labels.astype(np.uint16) if labels.max(initial=0) < 1 << 16 else labels, kind="stable")

@@ -30,7 +30,7 @@ def weighted_quantiles(label: Integers, value: Floats, weight: Floats, labels: i
     quantiles = np.full((len(levels), labels), np.nan)
     totals = sum_by(label, weight, labels)
     if len(value):
-        order = np.argsort(label + value / (2 * float(value.max()) + 1e-9), kind="stable")
+        order = np.argsort(label + value / (2 * float(value.max()) + 1e-9))
         found = np.flatnonzero(totals > 0)
         targets = totals.cumsum()[found] - totals[found] * (1 - np.array(levels))[:, None]
         quantiles[:, found] = value[order[np.minimum(np.searchsorted(weight[order].cumsum(), targets), len(order) - 1)]]

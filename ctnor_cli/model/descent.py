@@ -12,6 +12,7 @@ from ctnor_cli.runtime.jit import compiled, step
 
 NEWTON_COLUMNS = 96  # Beyond these, a dense Hessian costs more than it saves.
 SWEEPS = 300
+CRAWL = 0.02  # of the last round's gain: a sweep that gains more than this is followed by a Newton step
 
 
 @step
@@ -133,17 +134,18 @@ def maximise(
         if not allowed[column] and weights[column] > 0:
             _move(matrix, column, -weights[column], intensity)
             weights[column] = 0
-    for sweep in range(SWEEPS):
+    previous = np.inf
+    for _ in range(SWEEPS):
         gain = 0.0
         for column in range(len(weights) - 1, -1, -1):
             if allowed[column]:
                 gain += _improve(matrix, count, column, weights, intensity)
-        if sweep or gain < tolerance:
-            gain += _newton(
-                matrix, count, chosen[: _fullest(matrix[0], weights, chosen)], weights, intensity, work, dense
-            )
+        if gain > CRAWL * previous or (gain < tolerance and previous == np.inf):
+            active = chosen[: _fullest(matrix[0], weights, chosen)]
+            gain += _newton(matrix, count, active, weights, intensity, work, dense)
         if gain < tolerance:
             return True
+        previous = gain
     return False
 
 

@@ -14,6 +14,10 @@ from ctnor_cli.trace.spans import duration
 BUSY = 64  # events in a window: one channel with more is counted by bin, and many channels with more are sampled
 
 
+def is_busy(events: Events, grid: Grid, spans: Times) -> Mask:
+    return events.counts * min(grid.seconds[-1] / duration(spans), 1) > BUSY
+
+
 @dataclass(frozen=True)
 class Outputs:
     events: Events
@@ -67,7 +71,7 @@ class Inputs:
         after_end = exposure(events.offsets, end, grid.edges, spans, end + lingers * grid.edges[-1])
         while_open = exposure(events.offsets, time, grid.open_edges, spans, np.where(lasts, end, time))
 
-        busy = used & (events.counts * min(grid.seconds[-1] / duration(spans), 1) > BUSY)
+        busy = used & is_busy(events, grid, spans)
         stream = np.cumsum(busy) * busy
         lasting, ended = np.flatnonzero(lasts), np.flatnonzero(lingers)
         lasting = lasting[np.argsort(time[lasting], kind="stable")]

@@ -16,6 +16,7 @@ from ctnor_cli.model.design import Design, Matrix, by_column
 from ctnor_cli.model.solver import Solution, tolerance_for
 from ctnor_cli.runtime.jit import compiled
 
+PRECISION = 2e-4  # of the statistic
 LOCAL_FROM = 5000  # entries: in an output with more, an input at under a fifth of its events gets a local refit
 
 
@@ -45,10 +46,14 @@ class Refitter:
         else:
             matrix, count, columns, before = self.matrix, self._ones, self._columns, self.intensity
         weights, intensity = self.weights[columns], before.copy()
-        allowed, tolerance = (columns < first) | (columns >= stop), tolerance_for(len(before)) * (1 + bound)
-        converged = maximise(matrix, count, allowed, weights, intensity, self._scratch, tolerance)
-        gained = weights - self.weights[columns]
-        return Refit(max(2 * float(gained.sum() - count @ np.log(intensity / before)), 0.0), converged, columns, gained)
+        allowed, statistic = (columns < first) | (columns >= stop), bound
+        while True:
+            tolerance, expected = tolerance_for(len(before)) + PRECISION * statistic, statistic
+            converged = maximise(matrix, count, allowed, weights, intensity, self._scratch, tolerance)
+            gained = weights - self.weights[columns]
+            statistic = max(2 * float(gained.sum() - count @ np.log(intensity / before)), 0.0)
+            if statistic >= expected / 8 or expected < 1:
+                return Refit(statistic, converged, columns, gained)
 
     @cached_property
     def _by_row(self) -> tuple[Matrix, Floats, Integers, Integers]:

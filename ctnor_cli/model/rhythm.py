@@ -13,24 +13,29 @@ STEP, SURROUNDINGS = 0.005, 64  # the relative width of the bins of lags, and ho
 PLAIN, FAINT = 12.0, 4.0  # log-likelihood ratios: chance hardly reaches one, nor the other with many of the ticks
 
 
-def periods(offsets: Integers, time: Times) -> tuple[Floats, Floats]:
-    """For each sorted series, the nanoseconds after which events recur, or 0; and the share of ticks that do."""
+def periods(offsets: Integers, time: Times, horizon: float) -> tuple[Floats, Floats]:
+    """For each sorted series, the nanoseconds after which events recur, or 0; and the share of ticks that do.
+
+    Only the ticks within `horizon` nanoseconds of the first count.
+    """
     found = np.zeros((2, len(offsets) - 1))
     bins = int(math.log(2.0**63 / SHORTEST) / STEP) + 3 * SURROUNDINGS
-    _strongest_lags(offsets, time, np.zeros((2, bins)), np.empty((2, TICKS * NEIGHBOURS), np.int64), found)
+    _strongest_lags(offsets, time, horizon, np.zeros((2, bins)), np.empty((2, TICKS * NEIGHBOURS), np.int64), found)
     return found[0], found[1]
 
 
 @compiled
 def _strongest_lags(
-    offsets: Integers, time: Times, histogram: Floats, lists: Integers, found: Floats
+    offsets: Integers, time: Times, horizon: float, histogram: Floats, lists: Integers, found: Floats
 ) -> None:
     """The lag that is far more common than those around it."""
     count, total, tick, used = histogram[0], histogram[1], lists[0], lists[1]
     for series in range(len(offsets) - 1):
         ticks = lags = 0
         for event in range(offsets[series], offsets[series + 1]):
-            if ticks < TICKS and (ticks == 0 or time[event] - time[event - 1] >= SHORTEST):
+            if ticks == TICKS or (ticks and time[event] - tick[0] >= horizon):
+                break
+            if ticks == 0 or time[event] - time[event - 1] >= SHORTEST:
                 for earlier in range(max(ticks - NEIGHBOURS, 0), ticks):
                     lag = time[event] - tick[earlier]
                     # Two bursts are one coincidence, however many pairs they make.
@@ -46,7 +51,7 @@ def _strongest_lags(
         best = 0.0
         for k in used[:lags]:
             peak = count[k] + count[k + 1]
-            if peak >= 2:
+            if peak >= max(2, best / 1.3, min(ticks / 4, 4)):
                 around = 1.0 - peak
                 for other in range(k - SURROUNDINGS, k + SURROUNDINGS):
                     around += count[other]

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ctnor_cli.inference.dependencies.fit import CLEAR, NEGLIGIBLE, Fit
-from ctnor_cli.model.arrays import Floats, Integers, Mask, Times, ratio, sum_by
+from ctnor_cli.model.arrays import Floats, Integers, Mask, Times, ratio, stable_order, sum_by
 from ctnor_cli.model.attribution import run_lengths, weighted_quantiles
 from ctnor_cli.runtime.units import NANOSECONDS
 
@@ -43,9 +43,10 @@ class Attributed:
 
     @classmethod
     def of(cls, fit: Fit) -> "Attributed":
-        share = fit.responsibility()
-        some = np.flatnonzero(share > NEGLIGIBLE**2)
-        some = some[np.argsort(fit.entry_pair[some], kind="stable")]
+        some, share = fit.responsibility
+        order = np.flatnonzero(share > NEGLIGIBLE**2)
+        order = order[stable_order(fit.entry_pair[some[order]])]
+        some, share = some[order], share[order]
         background, rows = fit.stage.timeline.background, fit.rows
         place = np.minimum(np.searchsorted(rows, background.parent[rows]), len(rows) - 1)
         length = run_lengths(np.where(rows[place] == background.parent[rows], place, -1), fit.follows)
@@ -54,7 +55,7 @@ class Attributed:
         events = fit.stage.timeline.outputs.events.counts[fit.outputs]
         length *= ratio(events, sum_by(fit.row_output, (1 - follows) * length))[fit.row_output]
         row, delay = fit.entries.row[some], fit.entries.delay[some]
-        return cls(fit, fit.entry_pair[some], row.astype(np.int64), share[some], delay.astype(float), follows, length)
+        return cls(fit, fit.entry_pair[some], row.astype(np.int64), share, delay.astype(float), follows, length)
 
     def total(self, values: Floats) -> Floats:
         return sum_by(self.pair, values, len(self.fit.channel))

@@ -50,11 +50,11 @@ def against_shifting(calls: Attributed, candidate: Mask) -> Floats:
     typical = ratio(calls.total(calls.share**3), calls.total(calls.share**2))
     telling = candidate[calls.pair] & (calls.share > typical[calls.pair] / 2)
     series = offsets_of(np.bincount(calls.pair[telling], minlength=len(candidate)))
-    of_calls = periods(series, timeline.outputs.events.time[fit.rows[calls.row[telling]]])[0]
+    of_calls = periods(series, timeline.outputs.events.time[fit.rows[calls.row[telling]]], timeline.loop)[0]
     p_values = np.zeros(len(candidate))
     of_input, recurring = (column[fit.channel] for column in timeline.input_periods)
     for period, timer in ((of_calls, np.zeros(len(candidate), bool)), (of_input, recurring > 0.5)):
-        for pair in np.flatnonzero((period > 0) & (period < 0.99 * timeline.loop) & (np.diff(series) > 1)).tolist():
+        for pair in np.flatnonzero((period > 0) & (np.diff(series) > 1)).tolist():
             part = calls.part(pair)
             found = _shifted(calls, pair, part.start + np.flatnonzero(telling[part]), round(period[pair]), timer[pair])
             p_values[pair] = max(p_values[pair], found)

@@ -29,7 +29,10 @@ def estimate_errors(calls: Attributed, links: np.ndarray) -> None:
     inflation = np.maximum(ratio(np.maximum(by_bins, ratio(direct**2, links["statistic"])), squares), 1)
     links["runs"], links["scatter"] = direct, inflation * ratio(calls.scatter(calls.calls), links["caused"])
     singly = inflation * ratio(squares, direct)
-    links["certainty"], links["dispersion"] = ratio(np.ones(1), np.maximum(singly, singly > 0)), np.maximum(links["scatter"], singly)
+    links["certainty"], links["dispersion"] = (
+        ratio(np.ones(1), np.maximum(singly, singly > 0)),
+        np.maximum(links["scatter"], singly),
+    )
     links["log_delay"] = ratio(calls.total(calls.share * calls.log_delay), direct)
     residual = calls.log_delay - links["log_delay"][calls.pair]
     spread = np.maximum(

@@ -81,7 +81,8 @@ class Fit:
     @cached_property
     def steady_share(self) -> Floats:
         """For each row, the responsibility of the `steady` columns."""
-        claimed = sum_by(self.entries.row, self.responsibility(), len(self.rows))
+        some, share = self.responsibility
+        claimed = sum_by(self.entries.row.take(some), share, len(self.rows))
         return np.maximum(1 - self.follows[:, 0] - self.follows[:, 1] - claimed, 0)
 
     def beside(self, output: Integers, sizes: Integers, row: Indices, value: Compact) -> "Fit":
@@ -109,10 +110,13 @@ class Fit:
             solution=solve(design, Solution(weights, self.solution.intensity, converged)),
         )
 
-    def responsibility(self, columns: Mask | bool = True) -> Floats:
-        """`z`, of each entry that is in one of these columns."""
-        weights = self.solution.weights * columns
-        return weights[self.entry_column] * self.entry_value / self.solution.intensity[self.entries.row]
+    @cached_property
+    def responsibility(self) -> tuple[Integers, Floats]:
+        """The entries that have any, and `z` of each."""
+        weights = self.solution.weights
+        some = np.flatnonzero((weights > 0).take(self.entry_column) & (self.entry_value > 0))
+        share = weights.take(self.entry_column.take(some)) * self.entry_value.take(some)
+        return some, share / self.solution.intensity.take(self.entries.row.take(some))
 
     def keeping(self, columns: Mask) -> "Fit":
         return replace(self, solution=solve(self.design, self.solution, columns))

@@ -5,7 +5,7 @@ import numpy as np
 from ctnor_cli.inference.dependencies.fit import CLEAR, NEGLIGIBLE, Fit
 from ctnor_cli.inference.dependencies.own_bins import own_bins
 from ctnor_cli.inference.dependencies.shared_shapes import Shapes
-from ctnor_cli.model.arrays import Compact, Floats, Integers, Mask, ratio, sum_by
+from ctnor_cli.model.arrays import Compact, Floats, Integers, Mask, ratio, stable_order, sum_by
 from ctnor_cli.model.background import COLUMNS
 from ctnor_cli.model.design import Design, by_column
 from ctnor_cli.model.exposure import by_cell, by_state
@@ -29,9 +29,13 @@ def fit_outputs(shapes: Shapes, outputs: Integers) -> Fit:
     odds = np.ones(len(rows))
     if len(stage.inputs.lasting[0]):
         first = _fit(shapes, outputs, rows, np.zeros(len(rows)), slack=1000)
-        clear, count = first.column_bounds.to_leak > CLEAR, len(first.rows)
-        claimed, doubtful = (sum_by(first.entries.row, first.responsibility(each), count) for each in (clear, ~clear))
-        rows, odds = first.rows, 1 - ratio(claimed, claimed + doubtful + first.steady_share)
+        some, share = first.responsibility
+        clear = (first.column_bounds.to_leak > CLEAR)[first.entry_column[some]]
+        claimed = sum_by(first.entries.row[some], share * clear, len(first.rows))
+        rows, odds = (
+            first.rows,
+            1 - claimed / np.maximum(1 - first.follows[:, 0] - first.follows[:, 1], claimed + 1e-12),
+        )
         odds[odds < NEGLIGIBLE] = 0
     return _fit(shapes, outputs, rows, odds)
 
@@ -40,14 +44,14 @@ def with_waves(fit: Fit, plausible: Mask) -> Fit:
     """The fit with the waves of each `plausible` pair's input; for a pair that shares a shape, of its whole group."""
     stage, time = fit.stage, fit.stage.timeline.outputs.events.time[fit.rows]
     source = np.where(fit.shape >= 0, stage.channels + stage.group[fit.channel], fit.channel)
-    share, found = fit.responsibility(), []
-    some = np.flatnonzero(share > NEGLIGIBLE)
-    some = some[np.argsort(source[fit.entry_pair[some]], kind="stable")]
-    sources = source[fit.entry_pair[some]]
+    (some, share), found = fit.responsibility, []
+    sources, entry_row = source[fit.entry_pair[some]], fit.entries.row[some]
+    order = stable_order(sources)
+    sources = sources[order]
     for number in np.unique(source[plausible]).tolist():
         # Calls that are clearly another input's, or that continue a run, say nothing of this input's waves.
-        mine = some[np.searchsorted(sources, number) : np.searchsorted(sources, number, "right")]
-        unclaimed = fit.steady_share + sum_by(fit.entries.row[mine], share[mine], len(time))
+        mine = order[np.searchsorted(sources, number) : np.searchsorted(sources, number, "right")]
+        unclaimed = fit.steady_share + sum_by(entry_row[mine], share[mine], len(time))
         outputs = np.unique(fit.output[plausible & (source == number)])
         rows, first = rows_of(fit.design.first_row, outputs), offsets_of(np.diff(fit.design.first_row)[outputs])
         place, (starts, row, value) = stage.load(number).columns(time[rows], first, unclaimed[rows])

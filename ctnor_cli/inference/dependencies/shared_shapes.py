@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctnor_cli.inference.dependencies.stage import Stage
+from ctnor_cli.inference.dependencies.stage import MANY_PAIRS, Stage
 from ctnor_cli.model import em
 from ctnor_cli.model.arrays import Floats, Integers, Mask, ratio, sum_by
 from ctnor_cli.model.background import COLUMNS
@@ -17,9 +17,8 @@ from ctnor_cli.model.exposure import by_cell
 from ctnor_cli.model.grid import NESTED, Grid
 from ctnor_cli.trace.arrays import rows_of
 
-MANY_PAIRS = 8  # A group of this many shares a shape.
-OWN_SHAPE_EVENTS, OWN_SHAPE_SHARE = 30, 0.05  # A pair with this much of its group can afford its own bins.
-EVENTS = 1500  # A shape is learnt from about this many of a service's calls. Tests use them all.
+EVENTS = 600  # A shape is learnt from about this many of a service's calls. Tests use them all.
+OWN_SHAPE_EVENTS = 30  # A pair with this many of those can afford its own bins.
 MOST_ENTRIES = 1_000_000
 PRIOR_EVENTS, PRIOR_SHARE = 5.0, 0.01  # spread over all delays, so that none is ruled out
 HISTOGRAM_PARAMETERS = 8  # in effect, once it is blurred
@@ -74,8 +73,7 @@ def learn(stage: Stage, outputs: Integers) -> Shapes:
     outputs = outputs[blank.shares(outputs, np.full(len(outputs), (sizes * stage.used).argmax()))]
     if not len(outputs):
         return blank
-    rows, stride = _sample(stage, outputs, service)
-    problem, keys, combinations = em_problem(stage, rows, service)
+    problem, keys, combinations = em_problem(stage, _sample(stage, outputs, service), service)
     if not len(keys):
         return blank
     group = combinations % len(stage.families)
@@ -100,16 +98,15 @@ def learn(stage: Stage, outputs: Integers) -> Shapes:
     share = caused / (
         counts.sum(axis=1)[combination] + PRIOR_EVENTS * (parameters[combination] == HISTOGRAM_PARAMETERS) + 1e-9
     )
-    large = (caused * stride[service[keys // stage.channels]] >= OWN_SHAPE_EVENTS) & (share > OWN_SHAPE_SHARE)
-    own = large & ~np.isin(combination, list(families))
+    own = (caused >= OWN_SHAPE_EVENTS) & ~np.isin(combination, list(families))
     freedom = share * parameters[combination]
     return Shapes(
         stage, service, combinations, np.vstack([density, prior]), fit.shapes, keys, own, freedom, fit.converged
     )
 
 
-def _sample(stage: Stage, outputs: Integers, service: Integers) -> tuple[Integers, Integers]:
-    """Every so many of the outputs' events, and by service how many. That scales weights, and leaves delays alone."""
+def _sample(stage: Stage, outputs: Integers, service: Integers) -> Integers:
+    """Every so many of the outputs' events. That scales weights, and leaves delays alone."""
     calls = stage.timeline.outputs
     rows = rows_of(calls.events.offsets, outputs)
     its = service[calls.events.channel[rows]]
@@ -117,7 +114,7 @@ def _sample(stage: Stage, outputs: Integers, service: Integers) -> tuple[Integer
     totals = np.bincount(its, minlength=service.max() + 1)
     wanted = EVENTS * min(affordable / np.minimum(totals, EVENTS).sum(), 1)
     stride = np.maximum(totals / wanted, 1).astype(np.int64)
-    return rows[rows % stride[its] == 0], stride
+    return rows[rows % stride[its] == 0]
 
 
 def em_problem(stage: Stage, rows: Integers, service: Integers) -> tuple[em.Problem, Integers, Integers]:

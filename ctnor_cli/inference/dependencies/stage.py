@@ -10,11 +10,13 @@ from ctnor_cli.inference.fdr import Hypotheses, priority
 from ctnor_cli.inference.settings import ModelSettings
 from ctnor_cli.model.arrays import Floats, Integers, Mask, Times
 from ctnor_cli.model.events import Events
-from ctnor_cli.model.pairs import Inputs, Pairs
+from ctnor_cli.model.pairs import Inputs, Pairs, is_busy
 from ctnor_cli.model.waves import Load
 from ctnor_cli.trace import spans as observed
 from ctnor_cli.trace.arrays import rows_of
 from ctnor_cli.trace.host import EVERY_REMOTE, PUSH, REPLY, REQUEST, Host
+
+MANY_PAIRS = 8  # A group of this many shares a delay shape.
 
 Roles = tuple[str, ...]
 UNASKED, EVERY_ROLE = (REQUEST, PUSH), (REQUEST, PUSH, REPLY)
@@ -82,7 +84,9 @@ class Stage:
 
     @cached_property
     def inputs(self) -> Inputs:
-        return Inputs.of(self.events, self.used, self._local(), self.timeline.grid, self.timeline.spans)
+        return Inputs.of(
+            self.events, self.used, self._local() | self._crowded(), self.timeline.grid, self.timeline.spans
+        )
 
     @cached_property
     def serving(self) -> tuple[Times, Times]:
@@ -138,6 +142,11 @@ class Stage:
         size = len(self.host.outputs.channels)
         counts, totals = (each.sum() - np.bincount(output, each[channel], size)[outputs] for each in (tested, weights))
         return [Hypotheses(round(count), total) for count, total in zip(counts.tolist(), totals.tolist(), strict=True)]
+
+    def _crowded(self) -> Mask:
+        """The clients of a service that has many busy ones. Each has always just been answered, which says nothing."""
+        busy = is_busy(self.events, self.timeline.grid, self.timeline.spans)
+        return busy & (np.bincount(self.group, busy) >= MANY_PAIRS)[self.group]
 
     def _local(self) -> Mask:
         """The requests that mostly come from the host itself. What follows the reply to one is its caller's doing."""

@@ -109,6 +109,8 @@ def _timers(calls: Attributed, explains: Mask) -> tuple[Floats, Mask]:
     mostly = 2 * sum_by(fit.row_output, left * calls.length) > fit.stage.timeline.outputs.events.counts[fit.outputs]
     loose = (left > 0.5) & mostly[fit.row_output]
     series = offsets_of(np.bincount(fit.row_output[loose], minlength=len(fit.outputs)))
-    period, recurring = periods(series, fit.stage.timeline.outputs.events.time[fit.rows[loose]])
-    period *= (recurring > 0.5) * (period < 0.99 * fit.stage.timeline.loop) / NANOSECONDS
+    period, recurring = periods(
+        series, fit.stage.timeline.outputs.events.time[fit.rows[loose]], fit.stage.timeline.loop
+    )
+    period *= (recurring > 0.5) / NANOSECONDS
     return period, mostly & (period == 0)

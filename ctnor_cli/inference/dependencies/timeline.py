@@ -59,7 +59,7 @@ class Timeline:
 
     @cached_property
     def input_periods(self) -> tuple[Floats, Floats]:
-        return periods(self.inputs.offsets, self.inputs.time)
+        return periods(self.inputs.offsets, self.inputs.time, self.loop)
 
     @cached_property
     def loop(self) -> float:
