@@ -1,16 +1,12 @@
 """Hosts built from plain arrays of seconds, and short ways to analyse them."""
 
 import numpy as np
-from ctnor_cli.inference.dependencies.plan import make_plan
 
 from ctnor_cli.inference.changes.compare import compare_host
 from ctnor_cli.inference.changes.verdicts import judge
 from ctnor_cli.inference.dependencies.discoveries import discover
-from ctnor_cli.inference.dependencies.fitting import fit_output
 from ctnor_cli.inference.dependencies.rounds import Task, analyse_host
-from ctnor_cli.inference.dependencies.stage import Stage, grid_for
 from ctnor_cli.inference.settings import ChangeSettings, DiscoverySettings, ModelSettings
-from ctnor_cli.model.background import AUTOCORRELATION
 from ctnor_cli.trace.host import REQUEST, Channel, Host, Streams
 from ctnor_cli.trace.periods import aligned
 
@@ -49,13 +45,6 @@ def poisson(rng, rate, seconds):
 def caused(rng, times, weight, mean_delay):
     causes = np.repeat(times, rng.poisson(weight, len(times)))
     return causes + rng.exponential(mean_delay, len(causes))
-
-
-def fitted(host, **settings):
-    model = ModelSettings(**settings)
-    stage = Stage(host, model, grid_for(model, host), (REQUEST,), (REQUEST,), AUTOCORRELATION)
-    target = stage.target(0)
-    return fit_output(stage, make_plan(stage, [target]), target)
 
 
 def discovered(host, bound=False, details=False, **settings):

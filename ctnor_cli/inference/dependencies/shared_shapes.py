@@ -21,7 +21,7 @@ EVENTS = 600  # A shape is learnt from about this many of a service's calls. Tes
 OWN_SHAPE_EVENTS = 30  # A pair with this many of those can afford its own bins.
 MOST_ENTRIES = 1_000_000
 PRIOR_EVENTS, PRIOR_SHARE = 5.0, 0.01  # spread over all delays, so that none is ruled out
-HISTOGRAM_PARAMETERS = 8  # in effect, once it is blurred
+HISTOGRAM_PARAMETERS = 3  # in effect, once it is blurred: with this many the null holds in simulation
 
 
 @dataclass(frozen=True)
@@ -38,19 +38,13 @@ class Shapes:
     freedom: Floats  # its share of its shape's parameters
     converged: bool = True
 
-    def shares(self, output: Integers, channel: Integers) -> Mask:
-        """Whether each pair is of a group that shares a shape."""
-        stage, group = self.stage, self.stage.group[channel]
-        parametric = np.array([family in FAMILIES for family in stage.families], bool)
-        members, remotes = np.bincount(stage.group), np.bincount(self.service)
-        return parametric[group] | (members[group] * remotes[self.service[output]] >= MANY_PAIRS)
-
     def of(self, keys: Integers) -> tuple[Integers, Floats]:
         """For each pair, its row of `density` or -1 for bins of its own, and its share of that shape's parameters."""
         output, channel = np.divmod(keys, self.stage.channels)
         shape = _place(self.combinations, self.service[output] * len(self.stage.families) + self.stage.group[channel])
         seen = _place(self.pairs, keys)
-        shared = self.shares(output, channel) & ~np.append(self.own, False)[seen]
+        size = self.stage.group_pairs[self.stage.group[channel]] * np.bincount(self.service)[self.service[output]]
+        shared = (size >= MANY_PAIRS) & ~np.append(self.own, False)[seen]
         return np.where(shared, shape, -1), np.append(self.freedom, 0)[seen] * shared
 
 
@@ -65,12 +59,8 @@ def learn(stage: Stage, outputs: Integers) -> Shapes:
     service = np.unique([channel.service for channel in stage.host.outputs.channels], return_inverse=True)[1]
     prior = log_uniform(grid).density * (np.arange(grid.cells) < NESTED * grid.bins)
     blank = Shapes(stage, service, nothing, prior[None], {}, nothing, np.empty(0, bool), np.empty(0))
-    # Only the largest group, or one with a family, can be the first to share.
-    sizes = (
-        np.bincount(stage.group)[stage.group]
-        + stage.channels * np.isin(stage.families, list(FAMILIES))[stage.group] * MANY_PAIRS
-    )
-    outputs = outputs[blank.shares(outputs, np.full(len(outputs), (sizes * stage.used).argmax()))]
+    largest = np.max(stage.group_pairs[stage.group[stage.used]], initial=0)
+    outputs = outputs[largest * np.bincount(service)[service[outputs]] >= MANY_PAIRS]
     if not len(outputs):
         return blank
     problem, keys, combinations = em_problem(stage, _sample(stage, outputs, service), service)
@@ -84,25 +74,22 @@ def learn(stage: Stage, outputs: Integers) -> Shapes:
     if families:
         fit = em.fit(problem, families, fit.density, 0.02 * len(families) ** 0.5 + 1e-5 * problem.events)
 
+    # Wide bins fill up with coincidences, so each event counts once more by how surely it is its pair's.
+    _, cause = np.unique(problem.row * len(keys) + problem.pair, return_inverse=True)
+    evidence = fit.responsibility * sum_by(cause, fit.responsibility)[cause]
     combination = problem.group[problem.member]
-    caused = sum_by(problem.pair, fit.responsibility, len(keys))
-    counts = sum_by(combination[problem.pair] * grid.cells + problem.cell, fit.responsibility, fit.density.size)
-    counts = counts.reshape(fit.density.shape)
-    certainty = ratio(sum_by(combination[problem.pair], fit.responsibility**2, len(group)), counts.sum(axis=1))
+    counts = sum_by(combination[problem.pair] * grid.cells + problem.cell, evidence, fit.density.size)
     exposure = np.zeros((len(stage.families), 2, grid.bins))
     np.add.at(exposure, stage.group, stage.inputs.exposure)
-    density = _smoothed(grid, counts * certainty[:, None] ** 0.5, by_cell(exposure[group]), prior)
-    parameters = np.full(len(group), HISTOGRAM_PARAMETERS)
+    density = _smoothed(grid, counts.reshape(fit.density.shape), by_cell(exposure[group]), prior)
+    parameters, prior_events = np.full(len(group), HISTOGRAM_PARAMETERS), np.full(len(group), PRIOR_EVENTS)
     for place, shape in fit.shapes.items():
-        density[place], parameters[place] = shape.density, len(shape.parameters)
-    share = caused / (
-        counts.sum(axis=1)[combination] + PRIOR_EVENTS * (parameters[combination] == HISTOGRAM_PARAMETERS) + 1e-9
-    )
+        density[place], parameters[place], prior_events[place] = shape.density, len(shape.parameters), 0
+    caused = sum_by(problem.pair, fit.responsibility, len(keys))
+    freedom = caused * ratio(parameters, sum_by(combination, caused) + prior_events)[combination]
     own = (caused >= OWN_SHAPE_EVENTS) & ~np.isin(combination, list(families))
-    freedom = share * parameters[combination]
-    return Shapes(
-        stage, service, combinations, np.vstack([density, prior]), fit.shapes, keys, own, freedom, fit.converged
-    )
+    density = np.vstack([density, prior])
+    return Shapes(stage, service, combinations, density, fit.shapes, keys, own, freedom, fit.converged)
 
 
 def _sample(stage: Stage, outputs: Integers, service: Integers) -> Integers:

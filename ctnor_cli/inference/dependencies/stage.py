@@ -9,6 +9,7 @@ from ctnor_cli.inference.dependencies.timeline import Timeline, grid_for  # noqa
 from ctnor_cli.inference.fdr import Hypotheses, priority
 from ctnor_cli.inference.settings import ModelSettings
 from ctnor_cli.model.arrays import Floats, Integers, Mask, Times
+from ctnor_cli.model.delays import FAMILIES
 from ctnor_cli.model.events import Events
 from ctnor_cli.model.pairs import Inputs, Pairs, is_busy
 from ctnor_cli.model.waves import Load
@@ -70,6 +71,11 @@ class Stage:
         default = self.settings.family("") or "auto"
         examples = (self.host.inputs.channels[first] for first in np.unique(self.group, return_index=True)[1].tolist())
         return [self.output_family or self.settings.family(channel.service) or default for channel in examples]
+
+    @cached_property
+    def group_pairs(self) -> Integers:
+        """How many pairs each group has with an output. A parametric shape is shared however few they are."""
+        return np.bincount(self.group) + MANY_PAIRS * np.array([family in FAMILIES for family in self.families], bool)
 
     @cached_property
     def events(self) -> Events:
