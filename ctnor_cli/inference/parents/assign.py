@@ -17,8 +17,9 @@ from ctnor_cli.trace.arrays import Column
 from ctnor_cli.trace.host import Host
 
 LEARNING, FINAL = Search(12, 1e-3), Search(32, 1e-6)
-MOST_ROUNDS, LEAST_GAIN = 10, 0.005  # The gain is in log likelihood for each call.
+MOST_ROUNDS, LEAST_GAIN = 10, 0.02  # The gain is in log likelihood for each call.
 CROWDED, PASSES = 0.002, 5  # Above this crowding, a timeline gets this many passes.
+SETTLED = 0.995  # a mean probability under a learnt model, beyond which there is nothing left to learn
 UNEXPLAINED = 0.005  # a share of calls
 SAMPLE, STRETCH = 8000, 1000  # calls: the most that a host learns from, and how many of those lie together
 
@@ -89,6 +90,7 @@ def _converge(guess: Model, learner: Learner, rng: np.random.Generator) -> _Fit:
         found = [decode(model, timeline, LEARNING, rng) for timeline in learner.timelines]
         model = learner.model(guess, [each.drawn for each in found])
         previous, likelihood = likelihood, sum(each.log_likelihood for each in found) / calls
-        if likelihood - previous < LEAST_GAIN:
+        settled = sum(each.probability.sum() for each in found) > SETTLED * calls and previous > -np.inf
+        if settled or likelihood - previous < LEAST_GAIN:
             break
     return _Fit(model, likelihood, sum(int(np.sum(each.drawn < 0)) for each in found) / calls)

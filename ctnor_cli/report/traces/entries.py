@@ -26,6 +26,7 @@ class Entry:
     endpoint: str | None
     label: str
     requests: int
+    total_s: float
     median_s: float
     p99_s: float
     own_share: float
@@ -77,10 +78,10 @@ def entries(report: TraceReport) -> tuple[list[Entry], list[Integers]]:
         host, service = spans.hosts[spans.host[rows[example]]], spans.services[spans.service[rows[example]]]
         asked, total = spans.endpoints[endpoint[example]], held.total()
         own = held.pop(server_label(report.labels, host, service), 0)
-        median, p99, own_share = map(six_digits, (*np.quantile(times, [0.5, 0.99]), own / total))
+        total_s, median, p99, own_share = map(six_digits, (times.sum(), *np.quantile(times, [0.5, 0.99]), own / total))
         shares = {name: six_digits(time / total) for name, time in held.most_common()}
         label = request_label(report.labels, host, service, asked)
-        result.append(Entry(host, service, asked or None, label, len(times), median, p99, own_share, shares))
+        result.append(Entry(host, service, asked or None, label, len(times), total_s, median, p99, own_share, shares))
     return result, [rows[members[number]] for number in ranked]
 
 

@@ -9,9 +9,10 @@ from ctnor_cli.report.text import clipped, counted, duration_text, width
 from ctnor_cli.report.traces.entries import Entry, entries, overview
 from ctnor_cli.report.traces.waterfall import Line, Waterfall, waterfalls
 
-MOST_ENTRIES, MOST_SHARES, MOST_LINES = 10, 4, 40
+MOST_ENTRIES, MOST_SHARES, MOST_LINES = 12, 4, 40
 LABEL, AXIS, BACKEND = 36, 40, 24  # columns
-LEAST_SHARE = 0.02
+LEAST_SHARE, LEAST_REST = 0.03, 0.06  # of an entry's time: for a backend to be named, and for all others
+PROBE = 0.01  # of the largest entry's time
 
 
 def to_table(report: TraceReport) -> Iterator[str]:
@@ -27,7 +28,8 @@ def to_table(report: TraceReport) -> Iterator[str]:
 def _summary(every: list[Entry]) -> list[str]:
     if not every:
         return []
-    shown = every[:MOST_ENTRIES]
+    # Probes take next to no time and call nothing.
+    shown = [e for e in every if e.backend_shares or e.total_s >= PROBE * every[0].total_s][:MOST_ENTRIES]
     labels = [clipped(entry.label, LABEL) for entry in shown]
     columns = max(map(width, ["entry", *labels]))
     lines = [f"{padded('entry', columns)}  requests  median     p99  where the time goes"]
@@ -45,7 +47,7 @@ def _shares(entry: Entry, room: int) -> list[str]:
     """The largest shares, in as many lines as they need, and the rest as one."""
     shares = sorted([("own", entry.own_share), *entry.backend_shares.items()], key=lambda item: -item[1])
     shown = [(name, share) for name, share in shares[:MOST_SHARES] if share >= LEAST_SHARE]
-    if (rest := 1 - sum(share for _, share in shown)) >= LEAST_SHARE:
+    if (rest := 1 - sum(share for _, share in shown)) >= LEAST_REST:
         shown.append(("others", rest))
     lines: list[str] = []
     for text in (f"{clipped(name, BACKEND)} {share:.0%}" for name, share in shown):
