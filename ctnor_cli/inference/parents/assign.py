@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ctnor_cli.inference.parents.connections import PRIVATE
 from ctnor_cli.inference.parents.first_guess import first_guesses
 from ctnor_cli.inference.parents.hazards import Model
 from ctnor_cli.inference.parents.lattice import Search, decode
@@ -20,6 +21,9 @@ LEARNING, FINAL = Search(12, 1e-3), Search(32, 1e-6)
 MOST_ROUNDS, LEAST_GAIN = 10, 0.02  # The gain is in log likelihood for each call.
 CROWDED, PASSES = 0.002, 5  # Above this crowding, a timeline gets this many passes.
 SETTLED = 0.995  # a mean probability under a learnt model, beyond which there is nothing left to learn
+# The log odds, for each call on a connection that seems private, that it is. Where one is in fact shared, holding its
+# calls to one request costs several times this.
+PRIVACY = 1.0
 UNEXPLAINED = 0.005  # a share of calls
 SAMPLE, STRETCH = 8000, 1000  # calls: the most that a host learns from, and how many of those lie together
 
@@ -43,9 +47,9 @@ def assign(host: Host, links: Column, called: Column, window_s: float) -> Parent
     """`links` are the host's dependencies, and `called` numbers each call's endpoint."""
     tick = max(clock_tick(host.inputs.time, host.outputs.time), FINEST_TICK)
     labels, window, rng = Labelling.of(host, called), window_s * NANOSECONDS / tick, np.random.default_rng(0)
-    every = timelines(host, labels, tick)
+    every = timelines(host, labels, tick, window)
     learner = Learner(_sample(every), int(labels.mark.max()) + 1, window)
-    model = _fit(first_guesses(host, labels, every, links, tick, window), learner, rng)
+    model = _fit(*first_guesses(host, labels, every, links, tick, window), learner, rng)
     parents = Parents(np.full(len(called), -1), np.ones(len(called)))
     for timeline in every:
         rows = timeline.calls["row"][:-1]
@@ -66,7 +70,7 @@ def _consensus(model: Model, timeline: Timeline, rng: np.random.Generator) -> tu
 
 def _sample(every: Sequence[Timeline]) -> Sequence[Timeline]:
     """Stretches that are spread over all replicas and the whole time."""
-    if sum(map(len, every)) <= SAMPLE:
+    if sum(map(len, every)) <= SAMPLE + STRETCH:
         return every
     starts = [(timeline, first) for timeline in every for first in range(0, len(timeline), STRETCH)]
     count = round(len(starts) * SAMPLE / sum(map(len, every)))
@@ -74,23 +78,24 @@ def _sample(every: Sequence[Timeline]) -> Sequence[Timeline]:
     return [timeline.stretch(first, min(first + STRETCH, len(timeline))) for timeline, first in chosen]
 
 
-def _fit(guesses: Sequence[Model], learner: Learner, rng: np.random.Generator) -> Model:
-    """EM finds only a local maximum, so where the first guess leaves calls unexplained the second is tried too."""
-    fits = []
-    for guess in guesses:
-        fits.append(_converge(guess, learner, rng))
-        if fits[-1].unexplained < UNEXPLAINED:
-            break
-    return max(fits, key=lambda fit: fit.log_likelihood).model
+def _fit(plain: Model, lenient: Model, learner: Learner, rng: np.random.Generator) -> Model:
+    """EM finds only a local maximum, so the lenient guess is tried too, unless it has nothing to add."""
+    private = np.mean(np.concatenate([timeline.calls["choice"] == PRIVATE for timeline in learner.timelines]))
+    first = _converge(plain, learner, rng)
+    if first.unexplained < UNEXPLAINED and not private:
+        return first.model
+    second = _converge(lenient, learner, rng)
+    return second.model if second.log_likelihood + PRIVACY * private > first.log_likelihood else first.model
 
 
 def _converge(guess: Model, learner: Learner, rng: np.random.Generator) -> _Fit:
-    model, calls, likelihood = guess, sum(map(len, learner.timelines)), -np.inf
-    for _ in range(MOST_ROUNDS):
-        found = [decode(model, timeline, LEARNING, rng) for timeline in learner.timelines]
-        model = learner.model(guess, [each.drawn for each in found])
-        previous, likelihood = likelihood, sum(each.log_likelihood for each in found) / calls
-        settled = sum(each.probability.sum() for each in found) > SETTLED * calls and previous > -np.inf
-        if settled or likelihood - previous < LEAST_GAIN:
+    fit, calls = _Fit(guess, -np.inf, 1), sum(map(len, learner.timelines))
+    for number in range(MOST_ROUNDS):
+        found = [decode(fit.model, timeline, LEARNING, rng) for timeline in learner.timelines]
+        drawn, likelihood = [each.drawn for each in found], sum(each.log_likelihood for each in found) / calls
+        gain = likelihood - fit.log_likelihood
+        fit = _Fit(learner.model(guess, drawn), likelihood, float(np.mean(np.concatenate(drawn) < 0)))
+        certain = sum(each.probability.sum() for each in found) > SETTLED * calls and fit.unexplained < UNEXPLAINED
+        if gain < LEAST_GAIN or (number and certain):
             break
-    return _Fit(model, likelihood, sum(int(np.sum(each.drawn < 0)) for each in found) / calls)
+    return fit

@@ -19,6 +19,7 @@ from ctnor_cli.inference.parents.state import (
     begin,
     context,
     due,
+    holds_private,
     take_due,
 )
 from ctnor_cli.model.arrays import Floats, Integers
@@ -69,7 +70,7 @@ def _advance(state: State, model: Model, calls: Column, now: float) -> float:
         gain -= spent - state["spent"]
         state["spent"] = spent
         if time == NEVER:
-            if state["phase"] == DONE:
+            if state["phase"] == DONE and not holds_private(state, calls):
                 state["outlook"] = model.horizon[state["row"]] - spent
             return gain
         if ending < 0:

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ctnor_cli.inference.parents.connections import CHOICES, STOLEN
 from ctnor_cli.inference.parents.hazards import PHASES, Model, model_of
 from ctnor_cli.inference.parents.learning import SELDOM, vague_rates
-from ctnor_cli.inference.parents.state import COUNTED, JOB
-from ctnor_cli.inference.parents.timeline import NEW, Labelling, Timeline
-from ctnor_cli.model.arrays import Floats, Mask, sum_by
+from ctnor_cli.inference.parents.state import COUNTED, JOB, STANDINGS
+from ctnor_cli.inference.parents.timeline import Labelling, Timeline
+from ctnor_cli.model.arrays import Floats, sum_by
 from ctnor_cli.runtime.units import NANOSECONDS
 from ctnor_cli.trace.arrays import Column
 from ctnor_cli.trace.host import REPLY, Host
@@ -16,14 +17,13 @@ from ctnor_cli.trace.spans import duration
 
 SURPLUS = 0.03  # the odds of one more call than the weight says; and the least share of calls that jobs start
 OFFERED = 0.1  # the share of unexplained calls that go to requests, so that a dependency that was missed can grow
-# Where each request has connections of its own. By standing: a new one, the latest, an older one of its own, another's.
-_PRIVATE = np.array([[1, 1e-3, 1, 1e-3], [1, 1e-3, 1, 1e-3], [1, 1, 1, 1e-3], [1, 1e-3, 1, 1e-3]])
+THEFT = 1e-12  # the odds of calling on another request's private connection
 
 
 def first_guesses(
     host: Host, labels: Labelling, timelines: Sequence[Timeline], links: Column, tick: int, window: float
-) -> list[Model]:
-    """One in which nothing happens after a reply, and one in which it may. `links` are the dependencies."""
+) -> tuple[Model, Model]:
+    """A plain one, and a lenient one with calls after the reply and private connections. `links`: the dependencies."""
     calls, caused = np.bincount(labels.mark), _caused(host, labels, links)
     unexplained = np.maximum(calls - caused.sum(axis=0), SURPLUS * calls)
     weight = (caused / np.maximum(np.bincount(labels.kind), 1)[:, None])[:, :, None]
@@ -36,9 +36,11 @@ def first_guesses(
     # The vague rates are shared out among the marks, and a call that is wanted needs about a whole one.
     affinity *= (len(calls) + 1) / 2
     spontaneous = unexplained / max(duration(host.spans) * NANOSECONDS / tick, 1) / len(timelines)
-    connection = np.where(_private(host, timelines, len(calls), window)[:, None, None], _PRIVATE, 1.0)
-    rates = vague_rates(len(calls), late=1e-4), vague_rates(len(calls))
-    return [model_of(np.arange(PHASES), rate, window, spontaneous, connection, affinity) for rate in rates]
+    shared = np.ones((len(calls), STANDINGS, CHOICES))
+    private = np.where(np.arange(CHOICES) == STOLEN, THEFT, shared)
+    keys, prompt, late = np.arange(PHASES), vague_rates(len(calls), late=1e-4), vague_rates(len(calls))
+    plain = model_of(keys, prompt, window, spontaneous, shared, affinity)
+    return plain, model_of(keys, late, window, spontaneous, private, affinity)
 
 
 def _caused(host: Host, labels: Labelling, links: Column) -> Floats:
@@ -51,20 +53,3 @@ def _caused(host: Host, labels: Labelling, links: Column) -> Floats:
         share = np.bincount(marks, minlength=caused.shape[1]) / len(marks)
         caused += np.outer(sum_by(kind[its], links["caused"][its], len(caused)), share)
     return caused
-
-
-def _private(host: Host, timelines: Sequence[Timeline], marks: int, window: float) -> Mask:
-    """The marks whose connections, where they are used again, mostly live and die with one request."""
-    votes = np.zeros(marks)
-    for timeline in (timeline for timeline in timelines if len(timeline.requests)):
-        requests, calls = timeline.requests, timeline.calls[:-1]
-        calls = calls[np.argsort(host.outputs.connection[calls["row"]], kind="stable")]
-        new = calls["connection"] == NEW
-        firsts = np.flatnonzero(new)
-        lasts = np.append(firsts[1:], len(calls)) - 1
-        opened, halfway, closed = (calls["time"][places] for places in (firsts, (firsts + lasts + 1) // 2, lasts))
-        open_until = np.append(0, np.maximum.accumulate(requests["end"]))
-        covered = open_until[np.searchsorted(requests["time"], opened, "right")] >= halfway
-        brief = (covered & (closed - opened <= window))[np.cumsum(new) - 1]
-        votes += sum_by(calls["mark"][~new], brief[~new] - 0.5, marks)
-    return votes > 0

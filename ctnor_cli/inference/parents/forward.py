@@ -12,10 +12,8 @@ import numpy as np
 from ctnor_cli.inference.parents.beam import HYPOTHESES, STATES, Beam, add_member, admit, enter, pass_time
 from ctnor_cli.inference.parents.hazards import Model, hazards
 from ctnor_cli.inference.parents.state import (
-    FOREIGN,
     JOB,
     NEVER,
-    OWN,
     STARTS_JOB,
     begin,
     connection_choice,
@@ -98,7 +96,7 @@ def _branch(beam: Beam, model: Model, calls: Column, at: int, scratch: Scratch) 
         rate *= model.connection[mark, standing, choice] * model.affinity[state["kind"], mark, made(state, mark)]
         scratch.rates[number] = rate * (state["event"] != call["event"])  # A host may call itself.
     begin(beam.states[job], -1 - at, -1, JOB, call["time"], NEVER)
-    choice = FOREIGN if call["connection"] == OWN else call["connection"]
+    choice = connection_choice(beam.states[job], calls, at)[1]
     scratch.rates[job] = model.spontaneous[mark] * model.connection[mark, STARTS_JOB, choice]
     for hypothesis in range(beam.used[HYPOTHESES]):
         for place in range(beam.sizes[hypothesis] + 1):

@@ -6,8 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+from ctnor_cli.inference.parents.connections import FOREIGN
 from ctnor_cli.inference.parents.hazards import BINS, EDGES, PHASES, SHIFTS, WIDTHS, Model, binned, level_key, model_of
-from ctnor_cli.inference.parents.state import DONE, FOREIGN, STARTS_JOB, WAITING
+from ctnor_cli.inference.parents.state import DONE, STARTS_JOB, WAITING
 from ctnor_cli.inference.parents.tally import tally
 from ctnor_cli.inference.parents.timeline import Timeline
 from ctnor_cli.model.arrays import Floats, Integers, sum_by
@@ -50,8 +51,8 @@ class Learner:
         connection = choices + overall / overall.sum(axis=2, keepdims=True)
         connection /= connection.sum(axis=2, keepdims=True)
         connection[:, :, FOREIGN] /= self._pool_sizes[:, None]
-        # Left free, jobs would learn to take over from requests half way, connections and all.
-        connection[:, STARTS_JOB] = np.minimum(connection[:, STARTS_JOB], guess.connection[:, STARTS_JOB])
+        # Left free, a stalled request would lose its connections to others, and the model would learn that they do.
+        connection = np.minimum(connection, guess.connection)
         return model_of(keys, rate, self.window, spontaneous, connection, np.ones_like(guess.affinity))
 
     @cached_property

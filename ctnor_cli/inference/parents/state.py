@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ctnor_cli.inference.parents.timeline import KINDS, LATEST, MARKS, NEW
+from ctnor_cli.inference.parents.connections import OLDER, PRIVATE
+from ctnor_cli.inference.parents.timeline import KINDS, MARKS
 from ctnor_cli.runtime.jit import step
 from ctnor_cli.trace.arrays import Column
 
@@ -17,7 +18,7 @@ State = Any  # one record of an array
 NEVER = np.inf
 JOB = KINDS  # the kind of a job
 ARRIVED, REPLIED, STARTED, ENDED = 0, 1, 2, 2 + MARKS  # steps; a call's mark is added to the last two
-TRACKED = 4  # calls in flight, and connections, that a state remembers
+TRACKED = 6  # calls in flight, and connections, that a state remembers
 COUNTED = 3  # More calls with one mark than this count as this many.
 
 STATE = np.dtype(
@@ -44,9 +45,8 @@ PHASE_SHIFT, STEP_SHIFT, KIND_SHIFT = 57, 51, 43
 WAITING, DONE = 1, 2  # bits of the phase: a call is in flight; it has replied
 _MADE_PRIME = 2**43 - 57
 
-# A request's standing with a mark, and the connection that its call then takes. `OLDER` is split in two.
-FIRST_CALL, CALLED_BEFORE, CALLED_LAST, STARTS_JOB = range(4)
-OWN, FOREIGN = 2, 3
+# A request's standing with a mark.
+FIRST_CALL, CALLED_BEFORE, CALLED_LAST, STARTS_JOB = range(STANDINGS := 4)
 
 
 @step
@@ -74,14 +74,21 @@ def made(state: State, mark: int) -> int:
 @step
 def connection_choice(state: State, calls: Column, at: int) -> tuple[int, int]:
     """Its standing with the mark of call `at`, and which connection that call would be taking."""
-    mark, choice = calls[at]["mark"], calls[at]["connection"]
+    mark, choice = calls[at]["mark"], calls[at]["choice"]
     standing = CALLED_LAST if state["latest"] >> mark & 1 else CALLED_BEFORE if made(state, mark) else FIRST_CALL
-    if choice != NEW and choice != LATEST:
-        choice = FOREIGN
-        for slot in range(TRACKED):
-            if state["followers"][slot] == at:
-                choice = OWN
-    return standing, choice
+    anothers = choice >= OLDER
+    for slot in range(TRACKED):
+        anothers &= state["followers"][slot] != at
+    return standing, choice + anothers
+
+
+@step
+def holds_private(state: State, calls: Column) -> bool:
+    """Whether another call is yet to come on a connection that is its alone."""
+    holds = False
+    for slot in range(TRACKED):
+        holds |= state["followers"][slot] >= 0 and calls[state["followers"][slot]]["choice"] == PRIVATE
+    return holds
 
 
 @step

@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from ctnor_cli.inference.parents.connections import CHOICES
 from ctnor_cli.inference.parents.state import (
     JOB,
     NEVER,
+    STANDINGS,
     STARTS_JOB,
     STATE,
     begin,
@@ -33,7 +35,7 @@ def tally(timeline: Timeline, owners: Integers, marks: int, window: float) -> tu
     by_mark, latest = np.argsort(mark, kind="stable"), np.zeros(len(owners), np.int64)
     latest[by_mark[1:]] = (np.diff(group[by_mark]) == 0) & (np.diff(mark[by_mark]) == 0)
     offsets = offsets_of(np.bincount(group, minlength=len(requests) + len(jobs)))
-    waits, choices = np.zeros(2 * (len(owners) + len(offsets)), WAIT), np.zeros((marks, 4, 4))
+    waits, choices = np.zeros(2 * (len(owners) + len(offsets)), WAIT), np.zeros((marks, STANDINGS, CHOICES))
     order = np.argsort(group, kind="stable")
     count = _replay(requests, timeline.calls, order, offsets, latest, window, np.zeros(1, STATE), waits, choices)
     return waits[:count], choices

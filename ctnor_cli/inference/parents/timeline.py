@@ -4,21 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ctnor_cli.inference.parents.connections import NEW, OLDER, mark_choices
 from ctnor_cli.trace.arrays import Column, Integers, distinct
 from ctnor_cli.trace.host import REPLY, Host
 
 KINDS, MARKS = 255, 31  # at most, since a context must fit in 64 bits
 FINEST_TICK = 10_000  # nanoseconds
 
-# Which connection a call takes: a new or unknown one, that of the latest call with its mark, or an older one.
-NEW, LATEST, OLDER = range(3)
-
 # Times are in ticks from the host's start. `row` is the place among the host's inputs or outputs.
 _EVENT = [("time", float), ("end", float), ("row", np.int64), ("event", np.int64)]
 REQUEST = np.dtype([*_EVENT, ("kind", np.int64)])
-# `follower` is the next call on the same connection, if that takes it as an `OLDER` one; else -1.
-# `contested` is 1 if calls with its mark make more than one choice of connection, so that the choice says something.
-CALL = np.dtype(_EVENT + [(name, np.int64) for name in ("mark", "connection", "follower", "contested")])
+# `choice` is one of `connections`. `follower` is the next call on the connection, if it matters whose that is; else -1.
+# `contested` is 1 if calls with its mark take the latest connection only at times, so that doing so says something.
+CALL = np.dtype(_EVENT + [(name, np.int64) for name in ("mark", "choice", "follower", "contested")])
 
 
 @dataclass(frozen=True)
@@ -34,7 +32,11 @@ class Timeline:
     def stretch(self, first: int, stop: int) -> "Timeline":
         """These calls, with the requests that are open among them."""
         calls = self.calls[first : stop + 1].copy()
-        calls["follower"] = np.maximum(calls["follower"] - first, -1)
+        calls["follower"] = np.where(
+            (calls["follower"] < 0) | (calls["follower"] >= stop), -1, calls["follower"] - first
+        )
+        continued = np.isin(np.arange(len(calls)), calls["follower"])
+        calls["choice"][(calls["choice"] >= OLDER) & ~continued] = NEW
         begun, unfinished = self.requests["time"] <= calls["time"][-1], self.requests["end"] >= calls["time"][0]
         return Timeline(self.requests[begun & unfinished] if first else self.requests[begun], calls)
 
@@ -66,7 +68,7 @@ def _ranks(label: Integers) -> Integers:
     return np.argsort(np.argsort(-np.bincount(label), kind="stable"))[label]
 
 
-def timelines(host: Host, labels: Labelling, tick: int) -> list[Timeline]:
+def timelines(host: Host, labels: Labelling, tick: int, window: float) -> list[Timeline]:
     """One for each replica that makes a call. Pushed messages count as requests that need no reply."""
     inputs, outputs, start = host.inputs, host.outputs, host.spans[0, 0]
     asks = np.repeat([channel.role != REPLY for channel in inputs.channels], np.diff(inputs.offsets)).astype(bool)
@@ -82,28 +84,8 @@ def timelines(host: Host, labels: Labelling, tick: int) -> list[Timeline]:
             parts.append(part)
         requests, calls = parts
         requests["kind"], calls["mark"] = labels.kind[requests["row"]], labels.mark[calls["row"]]
-        calls["connection"], calls["follower"] = _reuse(host, calls)
-        choices = np.bincount(calls["mark"] * 3 + calls["connection"], minlength=MARKS * 3).reshape(MARKS, 3)
-        calls["contested"] = (choices.sum(axis=1) - choices.max(axis=1) > 1)[calls["mark"]]
+        mark_choices(calls, outputs.connection[calls["row"]], outputs.opens[calls["row"]], requests, window)
         last = np.zeros(1, CALL)
         last["time"] = max((host.spans[-1, 1] - start) / tick, requests["end"].max(initial=0)) + 1
         result.append(Timeline(requests, np.concatenate([calls, last])))
     return result
-
-
-def _reuse(host: Host, calls: Column) -> tuple[Integers, Integers]:
-    connection = host.outputs.connection[calls["row"]]
-    on_connection, with_mark = _previous(connection), _previous(calls["mark"])
-    new = (connection == 0) | host.outputs.opens[calls["row"]] | (on_connection < 0)
-    choice = np.select([new, (with_mark >= 0) & (connection[with_mark] == connection)], [NEW, LATEST], OLDER)
-    follower, older = np.full(len(calls), -1), np.flatnonzero(choice == OLDER)
-    follower[on_connection[older]] = older
-    return choice, follower
-
-
-def _previous(label: Column) -> Integers:
-    """For each place, the one before with the same label, or -1."""
-    order, previous = np.argsort(label, kind="stable"), np.full(len(label), -1)
-    same = label[order[1:]] == label[order[:-1]]
-    previous[order[1:][same]] = order[:-1][same]
-    return previous

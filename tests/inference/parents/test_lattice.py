@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from ctnor_cli.inference.parents import lattice
+from ctnor_cli.inference.parents.connections import CHOICES
 from ctnor_cli.inference.parents.hazards import BINS, EDGES, ORIGIN, PHASES, SHIFTS, level_key, model_of
 from ctnor_cli.inference.parents.lattice import Search, decode
-from ctnor_cli.inference.parents.state import COUNTED, JOB, STARTS_JOB
+from ctnor_cli.inference.parents.state import COUNTED, JOB, STANDINGS, STARTS_JOB
 from ctnor_cli.inference.parents.tally import tally
 from ctnor_cli.inference.parents.timeline import Labelling, timelines
 from ctnor_cli.trace.host import REQUEST, Channel, Host, Streams
@@ -23,7 +24,7 @@ def timeline_of(begins, replies, starts, ends, marks, connections):
     channel, offsets = Channel("in", "*", REQUEST), np.array([0, len(begins)])
     inputs = Streams((channel,), offsets, begins, replies, event=np.arange(len(begins)))
     host = Host("host", inputs, outputs, np.array([[0, 60]]))
-    return timelines(host, Labelling(np.zeros(len(begins), np.int64), marks[order]), tick=1)[0]
+    return timelines(host, Labelling(np.zeros(len(begins), np.int64), marks[order]), tick=1, window=8)[0]
 
 
 def tiny(rng):
@@ -50,7 +51,7 @@ def random_model(rng, contexts):
     finer = [np.unique(level_key(contexts, level))[::2] for level in range(1, len(SHIFTS))]
     keys = np.concatenate([np.arange(PHASES), *finer])
     rate = rng.lognormal(-3, 1, (len(keys), BINS, MARKS + 1))
-    others = rng.lognormal(-4, 1, MARKS), rng.uniform(0.1, 1, (MARKS, 4, 4)), np.ones((JOB + 1, MARKS, COUNTED + 1))
+    others = rng.lognormal(-4, 1, MARKS), rng.uniform(0.1, 1, (MARKS, STANDINGS, CHOICES)), np.ones((JOB + 1, MARKS, COUNTED + 1))
     return model_of(keys, rate, 100, *others)._replace(horizon=np.full(len(keys), np.inf))
 
 
