@@ -61,7 +61,7 @@ def test_fifty_queries_on_a_connection_have_one_parent_and_a_job_s_have_none(ctn
         time = begin + 0.5 * rng.lognormal(0, 0.3)
         database = wire.tcp(f"10.0.0.2:{20000 + number}", "10.0.0.3:3306").open(time)
         for _ in range(rng.integers(30, 70)):
-            time += 0.5 + rng.exponential(0.5)
+            time += 0.5 + rng.exponential(0.5) + 300 * (rng.random() < 0.002)  # a stall
             database.call(time, takes=0.3)
             begins[at(round(time, 6)) // 1000] = at(begin) // 1000 if number % 11 else None
         database.close(time + 0.5)
@@ -71,6 +71,18 @@ def test_fifty_queries_on_a_connection_have_one_parent_and_a_job_s_have_none(ctn
     micros = [[row[name] and round(float(row[name]) * 1e6) for name in ("output_time", "input_time")] for row in rows]
     right = [abs((parent or 0) - (begins[time] or 0)) <= 1000 for time, parent in micros if time in begins]
     assert len(right) > 2000 and np.mean(right) > 0.97
+
+
+def test_brief_connections_that_requests_share_are_not_held_to_one(ctnor, tmp_path):
+    rng, wire, begins = np.random.default_rng(0), Wire(), np.cumsum(np.random.default_rng(1).uniform(3, 30, 400))
+    for number, begin in enumerate(begins.round(1)):
+        if number % 2 == 0:
+            backend = wire.tcp(f"10.0.0.2:{20000 + number}", "10.0.0.3:6379").open(begin + 0.5)
+        backend.call(begin + 0.8, takes=1)
+        wire.tcp(f"10.0.1.1:{30000 + number}", "10.0.0.2:80").open(begin - 0.3).call(begin, rng.uniform(30, 60))
+    rows = ctnor("traces", written(tmp_path / "trace.pcap", wire.in_order()), "--host", "10.0.0.2").rows
+    delays = np.array([float(row["output_time"]) - float(row["input_time"] or 0) for row in rows])
+    assert len(rows) == 400 and np.mean(delays < 0.002) > 0.97
 
 
 def test_a_request_makes_calls_only_on_its_own_replica(ctnor, tmp_path):

@@ -20,6 +20,7 @@ from ctnor_cli.trace.host import Host
 LEARNING, FINAL = Search(12, 1e-3), Search(32, 1e-6)
 MOST_ROUNDS, LEAST_GAIN = 10, 0.02  # The gain is in log likelihood for each call.
 CROWDED, PASSES = 0.002, 5  # Above this crowding, a timeline gets this many passes.
+RIVAL_ROUNDS = 3  # for the plain guess, where it can win only by showing that connections are not private
 SETTLED = 0.995  # a mean probability under a learnt model, beyond which there is nothing left to learn
 # The log odds, for each call on a connection that seems private, that it is. Where one is in fact shared, holding its
 # calls to one request costs several times this.
@@ -81,16 +82,19 @@ def _sample(every: Sequence[Timeline]) -> Sequence[Timeline]:
 def _fit(plain: Model, lenient: Model, learner: Learner, rng: np.random.Generator) -> Model:
     """EM finds only a local maximum, so the lenient guess is tried too, unless it has nothing to add."""
     private = np.mean(np.concatenate([timeline.calls["choice"] == PRIVATE for timeline in learner.timelines]))
-    first = _converge(plain, learner, rng)
+    first = _converge(plain, learner, RIVAL_ROUNDS if private > 0.5 else MOST_ROUNDS, rng)
     if first.unexplained < UNEXPLAINED and not private:
         return first.model
-    second = _converge(lenient, learner, rng)
-    return second.model if second.log_likelihood + PRIVACY * private > first.log_likelihood else first.model
+    second = _converge(lenient, learner, MOST_ROUNDS, rng)
+    # Where the two fit alike, the dependencies know best how many calls have no cause.
+    expected = plain.spontaneous.sum() * learner.duration / learner.calls
+    first_score, second_score = (fit.log_likelihood - abs(fit.unexplained - expected) for fit in (first, second))
+    return second.model if second_score + PRIVACY * private > first_score else first.model
 
 
-def _converge(guess: Model, learner: Learner, rng: np.random.Generator) -> _Fit:
-    fit, calls = _Fit(guess, -np.inf, 1), sum(map(len, learner.timelines))
-    for number in range(MOST_ROUNDS):
+def _converge(guess: Model, learner: Learner, rounds: int, rng: np.random.Generator) -> _Fit:
+    fit, calls = _Fit(guess, -np.inf, 1), learner.calls
+    for number in range(rounds):
         found = [decode(fit.model, timeline, LEARNING, rng) for timeline in learner.timelines]
         drawn, likelihood = [each.drawn for each in found], sum(each.log_likelihood for each in found) / calls
         gain = likelihood - fit.log_likelihood

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ctnor_cli.model.arrays import sum_by
+from ctnor_cli.model.arrays import Floats, sum_by
 from ctnor_cli.trace.arrays import Column, Integers, Mask
 
 # A call takes a new or unknown connection, that of the latest call with its mark, an older one, or one that seems to
@@ -12,11 +12,13 @@ CHOICES = 6
 
 
 def mark_choices(calls: Column, connection: Column, opens: Mask, requests: Column, window: float) -> None:
-    """Fill in each call's `choice`, `follower` and `contested`. `connection` is 0 where it is unknown."""
+    """Fill in each call's `choice`, `follower`, `contested` and `closes`. `connection` is 0 where it is unknown."""
     mark, on_connection, with_mark = calls["mark"], _previous(connection), _previous(calls["mark"])
     new = (connection == 0) | opens | (on_connection < 0)
     latest = (with_mark >= 0) & (connection[with_mark] == connection)
-    choice = np.select([new, _private(calls, connection, new, requests, window), latest], [NEW, PRIVATE, LATEST], OLDER)
+    closes = _private_until(calls, connection, new, requests, window)
+    choice = np.select([new, closes > 0, latest], [NEW, PRIVATE, LATEST], OLDER)
+    calls["closes"] = np.where(new & (closes > calls["time"]), closes, 0)
     followers = np.flatnonzero(choice >= OLDER)
     calls["choice"], calls["follower"] = choice, -1
     calls["follower"][on_connection[followers]] = followers
@@ -32,8 +34,11 @@ def _previous(label: Column) -> Integers:
     return previous
 
 
-def _private(calls: Column, connection: Column, new: Mask, requests: Column, window: float) -> Mask:
-    """The calls on brief connections, where most of those with their mark live and die with a request, as in PHP."""
+def _private_until(calls: Column, connection: Column, new: Mask, requests: Column, window: float) -> Floats:
+    """For each call on a private connection, the time of the last call on it; else 0.
+
+    A connection is taken for private if it is brief, and most with its mark live and die with a request, as in PHP.
+    """
     order = np.argsort(connection, kind="stable")
     firsts = np.flatnonzero(new[order])
     lasts = np.append(firsts[1:], len(calls)) - 1
@@ -43,6 +48,6 @@ def _private(calls: Column, connection: Column, new: Mask, requests: Column, win
     ]
     brief, mark = closed <= np.maximum(busy_until, opened) + window, calls["mark"][order[firsts]]
     votes = sum_by(mark, ((brief & (halfway <= busy_until)) - 0.5) * (lasts > firsts))
-    private = np.empty(len(calls), bool)
-    private[order] = np.repeat(brief & (votes[mark] > 0), lasts + 1 - firsts)
-    return private
+    until = np.empty(len(calls))
+    until[order] = np.repeat(closed * (brief & (votes[mark] > 0)), lasts + 1 - firsts)
+    return until

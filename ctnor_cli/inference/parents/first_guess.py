@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ctnor_cli.inference.parents.connections import CHOICES, STOLEN
-from ctnor_cli.inference.parents.hazards import PHASES, Model, model_of
-from ctnor_cli.inference.parents.learning import SELDOM, vague_rates
+from ctnor_cli.inference.parents.hazards import BINS, PHASES, Model, model_of
+from ctnor_cli.inference.parents.learning import SELDOM, closing_densities, vague_rates
 from ctnor_cli.inference.parents.state import COUNTED, JOB, STANDINGS
 from ctnor_cli.inference.parents.timeline import Labelling, Timeline
 from ctnor_cli.model.arrays import Floats, sum_by
@@ -38,9 +38,10 @@ def first_guesses(
     spontaneous = unexplained / max(duration(host.spans) * NANOSECONDS / tick, 1) / len(timelines)
     shared = np.ones((len(calls), STANDINGS, CHOICES))
     private = np.where(np.arange(CHOICES) == STOLEN, THEFT, shared)
+    closing = closing_densities(np.zeros((len(calls), 3, BINS)))
     keys, prompt, late = np.arange(PHASES), vague_rates(len(calls), late=1e-4), vague_rates(len(calls))
-    plain = model_of(keys, prompt, window, spontaneous, shared, affinity)
-    return plain, model_of(keys, late, window, spontaneous, private, affinity)
+    plain = model_of(keys, prompt, window, spontaneous, shared, closing, affinity)
+    return plain, model_of(keys, late, window, spontaneous, private, closing, affinity)
 
 
 def _caused(host: Host, labels: Labelling, links: Column) -> Floats:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ctnor_cli.inference.parents.beam import HYPOTHESES, STATES, Beam, add_member, admit, enter, pass_time
-from ctnor_cli.inference.parents.hazards import Model, hazards
+from ctnor_cli.inference.parents.hazards import Model, closing_density, hazards
 from ctnor_cli.inference.parents.state import (
     JOB,
     NEVER,
@@ -94,10 +94,12 @@ def _branch(beam: Beam, model: Model, calls: Column, at: int, scratch: Scratch) 
         standing, choice = connection_choice(state, calls, at)
         rate = hazards(model, state["row"], call["time"] - state["since"], mark)[0]
         rate *= model.connection[mark, standing, choice] * model.affinity[state["kind"], mark, made(state, mark)]
+        rate *= closing_density(model, call, state["end"])
         scratch.rates[number] = rate * (state["event"] != call["event"])  # A host may call itself.
     begin(beam.states[job], -1 - at, -1, JOB, call["time"], NEVER)
     choice = connection_choice(beam.states[job], calls, at)[1]
     scratch.rates[job] = model.spontaneous[mark] * model.connection[mark, STARTS_JOB, choice]
+    scratch.rates[job] *= closing_density(model, call, NEVER)
     for hypothesis in range(beam.used[HYPOTHESES]):
         for place in range(beam.sizes[hypothesis] + 1):
             number = beam.members[hypothesis, place] if place < beam.sizes[hypothesis] else job

@@ -5,11 +5,11 @@ A context that is rare borrows from a coarser one: first it forgets the calls ma
 """
 
 import math
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ctnor_cli.inference.parents.state import KIND_SHIFT, PHASE_SHIFT, STEP_SHIFT
+from ctnor_cli.inference.parents.state import KIND_SHIFT, NEVER, PHASE_SHIFT, STEP_SHIFT
 from ctnor_cli.model.arrays import Floats, Integers
 from ctnor_cli.runtime.jit import step
 
@@ -19,6 +19,7 @@ BINS = 44  # two to an octave
 EDGES = 2 ** (np.arange(BINS + 1) / 2)
 WIDTHS = np.diff(EDGES)
 ORIGIN = 1.5  # where a gap of 0 lies among the edges: half a tick in, so that a tie takes some time
+BEFORE_REPLY, AFTER_REPLY, SINCE_OPENING = range(3)  # sides on which a connection closes; the last is a job's
 _LONGEST = float(EDGES[-1]) - 1
 
 Keys = TypeVar("Keys", int, Integers)
@@ -34,6 +35,7 @@ class Model(NamedTuple):
     horizon: Floats  # by row, that integral over the whole window
     spontaneous: Floats  # by mark, the rate at which jobs start
     connection: Floats  # by mark, standing and choice, the chance of taking one such connection
+    closing: Floats  # by mark, side and bin, the density of the time at which a private connection closes
     affinity: Floats  # by kind, mark and calls made, a further factor on the rate
 
 
@@ -71,8 +73,23 @@ def row_of(keys: Integers, context: int) -> int:
 
 
 @step
+def _bin(place: float) -> int:
+    return int(math.log(place) * (2 / math.log(2)))
+
+
+@step
+def closing_density(model: Model, call: Any, reply: float) -> float:
+    """Of when the private connection that `call` opens will close: evidence that would else come too late."""
+    if not call["closes"]:
+        return 1.0
+    side = SINCE_OPENING if reply == NEVER else BEFORE_REPLY if call["closes"] < reply else AFTER_REPLY
+    gap = abs(call["closes"] - (call["time"] if reply == NEVER else reply))
+    return model.closing[call["mark"], side, _bin(min(gap + ORIGIN, _LONGEST))]
+
+
+@step
 def hazards(model: Model, row: int, gap: float, mark: int) -> tuple[float, float]:
     """The rate of `mark` after this gap, and the integral of all rates over the gap."""
     place = min(gap + ORIGIN, _LONGEST)
-    at = int(math.log(place) * (2 / math.log(2)))
+    at = _bin(place)
     return model.rate[row, at, mark], model.cumulative[row, at] + model.total[row, at] * (place - EDGES[at])

@@ -7,7 +7,20 @@ from functools import cached_property
 import numpy as np
 
 from ctnor_cli.inference.parents.connections import FOREIGN
-from ctnor_cli.inference.parents.hazards import BINS, EDGES, PHASES, SHIFTS, WIDTHS, Model, binned, level_key, model_of
+from ctnor_cli.inference.parents.hazards import (
+    AFTER_REPLY,
+    BEFORE_REPLY,
+    BINS,
+    EDGES,
+    PHASES,
+    SHIFTS,
+    SINCE_OPENING,
+    WIDTHS,
+    Model,
+    binned,
+    level_key,
+    model_of,
+)
 from ctnor_cli.inference.parents.state import DONE, STARTS_JOB, WAITING
 from ctnor_cli.inference.parents.tally import tally
 from ctnor_cli.inference.parents.timeline import Timeline
@@ -31,6 +44,14 @@ def vague_rates(marks: int, late: float = SELDOM) -> Floats:
     return odds / EDGES[:-1, None] / (4 * (marks + 1))
 
 
+def closing_densities(counts: Floats) -> Floats:
+    """From counts by mark, side and bin. A request's two sides make one distribution, and a job's is another."""
+    shares = (_smoothed(counts.reshape(-1, BINS)) - PRIOR_STEPS_IN_BIN + PRIOR_STEPS).reshape(counts.shape)
+    for sides in shares[:, :SINCE_OPENING], shares[:, SINCE_OPENING:]:
+        sides /= sides.sum(axis=(1, 2), keepdims=True)
+    return shares / WIDTHS
+
+
 @dataclass(frozen=True)
 class Learner:
     """Learns from the timelines of one host."""
@@ -39,13 +60,20 @@ class Learner:
     marks: int
     window: float  # in ticks
 
+    @property
+    def calls(self) -> int:
+        return sum(map(len, self.timelines))
+
+    @property
+    def duration(self) -> float:
+        return sum(timeline.calls["time"][-1] - timeline.calls["time"][0] + 1 for timeline in self.timelines)
+
     def model(self, guess: Model, owners: Sequence[Integers]) -> Model:
         """The one that fits this assignment of each timeline's calls."""
         tallies = [tally(*pair, self.marks, self.window) for pair in zip(self.timelines, owners, strict=True)]
         keys, rate = _rates(np.concatenate([waits for waits, _ in tallies]), self.marks)
         choices = np.sum([choices for _, choices in tallies], axis=0)
-        duration = sum(timeline.calls["time"][-1] - timeline.calls["time"][0] for timeline in self.timelines)
-        spontaneous = (_discounted(choices[:, STARTS_JOB].sum(axis=1)) + PRIOR_STEPS) / (duration + 1)
+        spontaneous = (_discounted(choices[:, STARTS_JOB].sum(axis=1)) + PRIOR_STEPS) / self.duration
         # Each standing's choice of connection is drawn towards that of the mark. Another's is one among a pool.
         overall = choices.sum(axis=1, keepdims=True) + PRIOR_STEPS
         connection = choices + overall / overall.sum(axis=2, keepdims=True)
@@ -53,7 +81,18 @@ class Learner:
         connection[:, :, FOREIGN] /= self._pool_sizes[:, None]
         # Left free, a stalled request would lose its connections to others, and the model would learn that they do.
         connection = np.minimum(connection, guess.connection)
-        return model_of(keys, rate, self.window, spontaneous, connection, np.ones_like(guess.affinity))
+        closing = closing_densities(sum(map(self._closings, self.timelines, owners), np.zeros(1)))
+        return model_of(keys, rate, self.window, spontaneous, connection, closing, np.ones_like(guess.affinity))
+
+    def _closings(self, timeline: Timeline, owners: Integers) -> Floats:
+        """Private connections by mark, side and bin."""
+        opening = np.flatnonzero(timeline.calls["closes"][:-1])
+        calls, owner, counts = timeline.calls[opening], owners[opening], np.zeros((self.marks, 3, BINS))
+        since = calls["time"].copy()
+        since[owner >= 0] = timeline.requests["end"][owner[owner >= 0]]
+        side = np.select([owner < 0, calls["closes"] < since], [SINCE_OPENING, BEFORE_REPLY], AFTER_REPLY)
+        np.add.at(counts, (calls["mark"], side, binned(np.abs(calls["closes"] - since))[0]), 1)
+        return counts
 
     @cached_property
     def _pool_sizes(self) -> Floats:

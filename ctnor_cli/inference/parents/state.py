@@ -26,7 +26,8 @@ STATE = np.dtype(
         ("owner", np.int64),  # a request's place in the timeline; for a job, -1 less that of its first call
         ("event", np.int64),
         ("kind", np.int64),
-        ("reply", float),  # when it will reply, or NEVER once it has
+        ("end", float),  # when it replies; NEVER for a job
+        ("reply", float),  # the same, but NEVER once it has
         ("step", np.int64),  # the last one
         ("since", float),  # the time of that step
         ("made", np.int64),  # how many calls of each mark, in two bits each
@@ -52,7 +53,7 @@ FIRST_CALL, CALLED_BEFORE, CALLED_LAST, STARTS_JOB = range(STANDINGS := 4)
 @step
 def begin(state: State, owner: int, event: int, kind: int, time: float, reply: float) -> None:
     state["owner"], state["event"], state["kind"], state["reply"] = owner, event, kind, reply
-    state["step"], state["since"], state["made"], state["latest"] = ARRIVED, time, 0, 0
+    state["end"], state["step"], state["since"], state["made"], state["latest"] = reply, ARRIVED, time, 0, 0
     for slot in range(TRACKED):
         state["pending"][slot] = state["followers"][slot] = -1
 

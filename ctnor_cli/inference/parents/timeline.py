@@ -16,7 +16,10 @@ _EVENT = [("time", float), ("end", float), ("row", np.int64), ("event", np.int64
 REQUEST = np.dtype([*_EVENT, ("kind", np.int64)])
 # `choice` is one of `connections`. `follower` is the next call on the connection, if it matters whose that is; else -1.
 # `contested` is 1 if calls with its mark take the latest connection only at times, so that doing so says something.
-CALL = np.dtype(_EVENT + [(name, np.int64) for name in ("mark", "choice", "follower", "contested")])
+# `closes` is the time of the last call on the private connection that it opens, if it does; else 0.
+CALL = np.dtype(
+    [*_EVENT, ("closes", float)] + [(name, np.int64) for name in ("mark", "choice", "follower", "contested")]
+)
 
 
 @dataclass(frozen=True)

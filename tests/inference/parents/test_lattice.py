@@ -51,8 +51,9 @@ def random_model(rng, contexts):
     finer = [np.unique(level_key(contexts, level))[::2] for level in range(1, len(SHIFTS))]
     keys = np.concatenate([np.arange(PHASES), *finer])
     rate = rng.lognormal(-3, 1, (len(keys), BINS, MARKS + 1))
-    others = rng.lognormal(-4, 1, MARKS), rng.uniform(0.1, 1, (MARKS, STANDINGS, CHOICES)), np.ones((JOB + 1, MARKS, COUNTED + 1))
-    return model_of(keys, rate, 100, *others)._replace(horizon=np.full(len(keys), np.inf))
+    others = rng.lognormal(-4, 1, MARKS), rng.uniform(0.1, 1, (MARKS, STANDINGS, CHOICES))
+    ones = np.ones((MARKS, 3, BINS)), np.ones((JOB + 1, MARKS, COUNTED + 1))
+    return model_of(keys, rate, 100, *others, *ones)._replace(horizon=np.full(len(keys), np.inf))
 
 
 def log_likelihood(model, waits, choices):
