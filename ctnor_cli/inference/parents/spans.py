@@ -70,7 +70,7 @@ def spans_of(trace: Trace, hosts: Sequence[Host], parents: dict[str, Parents]) -
     )
     ends = np.where(kind == SERVED, server, client), np.where(kind == SERVED, client, server)
     start = np.where(kind == SERVED, trace.arrival[event], trace.time[event])
-    details = trace.endpoint[event], trace.port[event], trace.outcome[event], start, trace.end[event]
+    details = trace.endpoint[event], trace.port[event], trace.outcome[event], start, np.maximum(trace.end[event], start)
     spans = Spans(tuple(names), trace.services, trace.endpoints, kind, *ends, service, *details, parent, probability)
     spans = spans.only(kind >= 0)
     _join_ends(spans)

@@ -82,7 +82,8 @@ def timelines(host: Host, labels: Labelling, tick: int, window: float) -> list[T
             rows = np.flatnonzero(chosen & (streams.replica == replica))
             rows = rows[np.argsort(streams.time[rows], kind="stable")]
             part = np.zeros(len(rows), dtype)
-            part["time"], part["end"] = (streams.time[rows] - start) / tick, (streams.end[rows] - start) / tick
+            part["time"] = (streams.time[rows] - start) / tick
+            part["end"] = np.maximum((streams.end[rows] - start) / tick, part["time"])
             part["row"], part["event"] = rows, streams.event[rows]
             parts.append(part)
         requests, calls = parts
