@@ -11,9 +11,10 @@ import pandas as pd
 from ctnor_cli.inference.parents.matching import Ends, match
 from ctnor_cli.inference.parents.spans import CALL, SERVED, Spans
 from ctnor_cli.runtime.units import NANOSECONDS
+from ctnor_cli.trace.arranging import arranged
 from ctnor_cli.trace.arrays import Integers, offsets_of
 from ctnor_cli.trace.selection import selected
-from ctnor_cli.trace.trace import OUTPUT, REPLIED, Trace, arranged
+from ctnor_cli.trace.trace import OUTPUT, REPLIED, Trace
 from ctnor_cli.trace.trace import SERVED as SEEN_AT_SERVER
 from ctnor_cli.workflows.shared.settings import Settings
 from ctnor_cli.workflows.traces.run import traces, traces_in

@@ -14,10 +14,13 @@ from ctnor_cli.reading.sources import Path, read_each
 from ctnor_cli.reading.vantage import Outline, clocks_differ, outline, series_spans
 from ctnor_cli.runtime.threads import Pool
 from ctnor_cli.trace import spans as observed
+from ctnor_cli.trace.arranging import arranged
 from ctnor_cli.trace.arrays import Integers, absent
+from ctnor_cli.trace.joining import join, merge_names, told_apart
 from ctnor_cli.trace.routes import with_common_routes
 from ctnor_cli.trace.settings import ReadSettings
-from ctnor_cli.trace.trace import Trace, arranged, combine_views, join, merge_names, told_apart
+from ctnor_cli.trace.trace import Trace
+from ctnor_cli.trace.views import combine_views
 
 
 def load(sources: Sequence[Path], read: ReadSettings, pool: Pool) -> Trace:

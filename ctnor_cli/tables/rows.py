@@ -7,11 +7,12 @@ from ctnor_cli.tables.table import ROLES, EventTable
 from ctnor_cli.trace import outcomes
 from ctnor_cli.trace import spans as observed
 from ctnor_cli.trace.activity import SHORTEST_GAP, Activity
+from ctnor_cli.trace.arranging import arranged
 from ctnor_cli.trace.arrays import Column, Integers, Mask, count_within, distinct, offsets_of
 from ctnor_cli.trace.host import PUSH, REPLY, REQUEST
 from ctnor_cli.trace.routes import routed
 from ctnor_cli.trace.settings import ReadSettings
-from ctnor_cli.trace.trace import OUTPUT, PUSHED, REPLIED, SERVED, Trace, arranged
+from ctnor_cli.trace.trace import OUTPUT, PUSHED, REPLIED, SERVED, Trace
 
 
 def trace_of(table: EventTable, settings: ReadSettings) -> tuple[Trace, list[str]]:

@@ -15,11 +15,12 @@ from ctnor_cli.errors import CtnorError
 from ctnor_cli.runtime.documents import LARGEST_DOCUMENT, check_json_size, parse_json
 from ctnor_cli.trace import outcomes
 from ctnor_cli.trace.addresses import address_order
+from ctnor_cli.trace.arranging import service_order
 from ctnor_cli.trace.arrays import Column, distinct, offsets_of
 from ctnor_cli.trace.faults import Fault
 from ctnor_cli.trace.saved_stream import Body, Damaged, planes, require, write_body
 from ctnor_cli.trace.settings import EVENT_KINDS
-from ctnor_cli.trace.trace import EVENT_COLUMNS, OUTPUT, PUSHED, REPLIED, RULES, SERVED, Trace, service_order
+from ctnor_cli.trace.trace import EVENT_COLUMNS, OUTPUT, PUSHED, REPLIED, RULES, SERVED, Trace
 
 MAGIC = b"\x89CTNOR\r\n"
 VERSION = 2

@@ -8,9 +8,10 @@ import numpy as np
 
 from ctnor_cli.errors import CtnorError
 from ctnor_cli.trace.addresses import is_network, matching
+from ctnor_cli.trace.arranging import renamed
 from ctnor_cli.trace.arrays import Mask
 from ctnor_cli.trace.settings import ChannelSettings
-from ctnor_cli.trace.trace import Trace, renamed
+from ctnor_cli.trace.trace import Trace
 from ctnor_cli.trace.workloads.assign import with_workloads
 
 

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ctnor_cli.trace import outcomes
-from ctnor_cli.trace.trace import OUTPUT, REPLIED, SERVED, Trace, arranged
+from ctnor_cli.trace.arranging import arranged
+from ctnor_cli.trace.trace import OUTPUT, REPLIED, SERVED, Trace
 from ctnor_cli.workflows.changepoint.run import compare, scan
 from ctnor_cli.workflows.shared.settings import Settings
 

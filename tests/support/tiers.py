@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ctnor_cli.trace.arranging import arranged
 from ctnor_cli.trace.outcomes import ANSWERED, SERVER_ERROR
-from ctnor_cli.trace.trace import OUTPUT, REPLIED, SERVED, Trace, arranged
+from ctnor_cli.trace.trace import OUTPUT, REPLIED, SERVED, Trace
 from ctnor_cli.workflows.deps import dependencies
 from ctnor_cli.workflows.shared.settings import Settings
 

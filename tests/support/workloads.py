@@ -4,8 +4,9 @@ import json
 
 import numpy as np
 
+from ctnor_cli.trace.arranging import arranged
 from ctnor_cli.trace.times import iso_text
-from ctnor_cli.trace.trace import OUTPUT, REPLIED, SERVED, Trace, arranged
+from ctnor_cli.trace.trace import OUTPUT, REPLIED, SERVED, Trace
 from tests.support.events import at
 
 

@@ -12,9 +12,10 @@ from ctnor_cli.capture.source import Source
 from ctnor_cli.errors import CtnorError
 from ctnor_cli.trace import saved_stream
 from ctnor_cli.trace.faults import Fault
+from ctnor_cli.trace.joining import join
 from ctnor_cli.trace.outcomes import ANSWERED, SERVER_ERROR
 from ctnor_cli.trace.saved import MAGIC, read_saved
-from ctnor_cli.trace.trace import PUSHED, join
+from ctnor_cli.trace.trace import PUSHED
 from tests.support.events import DATA, SAMPLES, at, channels, events, loaded, sample_frames, saved, two_tiers, written
 from tests.support.workloads import trace_of
 

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from ctnor_cli.errors import CtnorError
+from ctnor_cli.trace.arranging import renamed
 from ctnor_cli.trace.faults import Fault
-from ctnor_cli.trace.trace import join, renamed
+from ctnor_cli.trace.joining import join
 from tests.support.events import SAMPLES, at, calls, channels, loaded, saved, two_tiers
 from tests.support.workloads import trace_of
 

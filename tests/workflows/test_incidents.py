@@ -5,8 +5,9 @@ import pytest
 
 from ctnor_cli.report.terminal import to_table
 from ctnor_cli.trace import outcomes
+from ctnor_cli.trace.joining import join
 from ctnor_cli.trace.times import parse_time
-from ctnor_cli.trace.trace import OUTPUT, REPLIED, SERVED, join
+from ctnor_cli.trace.trace import OUTPUT, REPLIED, SERVED
 from tests.support.calls import EPOCH, Calls, around, arrivals, changes, compared, scanned, site, suspects, trace_of
 
 

@@ -7,11 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from ctnor_cli.trace.addresses import held_by
+from ctnor_cli.trace.arranging import readdressed
 from ctnor_cli.trace.arrays import Integers
 from ctnor_cli.trace.routes import with_common_routes
 from ctnor_cli.trace.settings import ChannelSettings
 from ctnor_cli.trace.times import FIRST_DATE, LATEST
-from ctnor_cli.trace.trace import Trace, readdressed
+from ctnor_cli.trace.trace import Trace
 from ctnor_cli.trace.workloads.claims import Claim, Claims, holders
 from ctnor_cli.trace.workloads.nodes import without_unwatched
 

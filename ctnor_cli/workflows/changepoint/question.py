@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 from ctnor_cli.errors import CtnorError
 from ctnor_cli.runtime.units import NANOSECONDS, seconds
+from ctnor_cli.trace.joining import join
 from ctnor_cli.trace.times import iso_text, parse_time
-from ctnor_cli.trace.trace import Trace, join
+from ctnor_cli.trace.trace import Trace
 from ctnor_cli.workflows.shared.settings import Source
 
 

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 from ctnor_cli.capture.source import CutOffWarning
 from ctnor_cli.errors import log
 from ctnor_cli.runtime.units import NANOSECONDS
+from ctnor_cli.trace.joining import join
 from ctnor_cli.trace.settings import ReadSettings
 from ctnor_cli.trace.times import FIRST_DATE, iso_text
-from ctnor_cli.trace.trace import RULES, Trace, join
+from ctnor_cli.trace.trace import RULES, Trace
 from ctnor_cli.workflows.monitor.captures import Capture
 from ctnor_cli.workflows.monitor.state import State
 

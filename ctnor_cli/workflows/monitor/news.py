@@ -8,8 +8,9 @@ from typing import Any
 from ctnor_cli.errors import log
 from ctnor_cli.report.report import Row
 from ctnor_cli.report.results.changes import ChangeReport
+from ctnor_cli.trace.joining import join
 from ctnor_cli.trace.routes import with_common_routes
-from ctnor_cli.trace.trace import Trace, join
+from ctnor_cli.trace.trace import Trace
 from ctnor_cli.workflows.changepoint.run import compare
 from ctnor_cli.workflows.changepoint.suspects import with_suspects
 from ctnor_cli.workflows.monitor.baseline import Baseline

@@ -10,8 +10,9 @@ from ctnor_cli.errors import CtnorError, log
 from ctnor_cli.report.report import Report
 from ctnor_cli.report.results.changes import CHANGE_COLUMNS, ChangeReport, MonitorReport, Periods
 from ctnor_cli.trace.channels import hosts, why_nothing
+from ctnor_cli.trace.joining import join
 from ctnor_cli.trace.times import iso_text
-from ctnor_cli.trace.trace import RULES, Trace, join
+from ctnor_cli.trace.trace import RULES, Trace
 from ctnor_cli.workflows.monitor import folder as files
 from ctnor_cli.workflows.monitor.baseline import Baseline
 from ctnor_cli.workflows.monitor.captures import Capture, read_unseen

@@ -15,10 +15,11 @@ from ctnor_cli.trace.addresses import matching
 from ctnor_cli.trace.arrays import Column, Mask
 from ctnor_cli.trace.channels import hosts
 from ctnor_cli.trace.host import REQUEST
+from ctnor_cli.trace.joining import join
 from ctnor_cli.trace.selection import selected
 from ctnor_cli.trace.settings import ChannelSettings, ReadSettings
 from ctnor_cli.trace.times import FIRST_DATE
-from ctnor_cli.trace.trace import REPLIED, RULES, Trace, join
+from ctnor_cli.trace.trace import REPLIED, RULES, Trace
 from ctnor_cli.workflows.monitor.captures import Capture
 
 COPY_LAG = 250_000  # nanoseconds within which a machine forwards a packet

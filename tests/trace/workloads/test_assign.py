@@ -5,9 +5,9 @@ import pytest
 
 from ctnor_cli.errors import CtnorError
 from ctnor_cli.trace.channels import hosts
+from ctnor_cli.trace.joining import join
 from ctnor_cli.trace.selection import absent_hosts, narrowed, selected
 from ctnor_cli.trace.settings import ChannelSettings
-from ctnor_cli.trace.trace import join
 from ctnor_cli.trace.workloads.assign import periods_with_workloads
 from tests.support.events import START, events, ms
 from tests.support.workloads import hosts_file, listing, pod, service, trace_of

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from ctnor_cli.report.formats import render
+from ctnor_cli.trace.joining import join
 from ctnor_cli.trace.outcomes import REFUSED, UNKNOWN
-from ctnor_cli.trace.trace import PUSHED, join
+from ctnor_cli.trace.trace import PUSHED
 from ctnor_cli.workflows.deps import analyse_host
 from ctnor_cli.workflows.shared.leaves import leaves
 from tests.support.tiers import SECONDS, Call, analysed, trace_of
