@@ -178,7 +178,8 @@ def local_cache(rng: np.random.Generator, rate: float, loopback: bool) -> Traffi
     traffic.call("x", start, end)
     if loopback:
         traffic.call("cache", asked, answered, remote=NAME)
-    traffic.truth |= {("a", "x"), ("a", "cache")}
+        traffic.truth.add(("a", "cache"))
+    traffic.truth.add(("a", "x"))
     return traffic
 
 

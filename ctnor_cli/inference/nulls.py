@@ -43,10 +43,10 @@ def chi_squared_tail(statistic: Floats, freedom: Floats) -> Floats:
 def boundary_p_values(statistic: Floats, positive: Floats, weights: Floats) -> Floats:
     """The null of holding at zero some `weights` that cannot be negative, of which `positive` were fitted above it.
 
-    Given that number, the statistic is chi-squared with as many degrees of freedom (Wollan and Dykstra, 1986).
+    Given that number, the statistic is chi-squared with as many degrees of freedom. Half of the weights are positive
+    where events are many, and no fewer are counted, since among few events one coincidence gives a large statistic.
     """
     p_values, some = np.ones(len(statistic)), np.flatnonzero(statistic > ZERO)
-    freedom = np.maximum(positive[some], 1)
-    freedom = freedom + 0.5 * np.maximum(weights[some] / 2 - freedom, 0)
+    freedom = np.maximum(np.maximum(positive, weights / 2), 1)[some]
     p_values[some] = chi_squared_tail(statistic[some], freedom) * (1 - 0.5 ** weights[some])
     return p_values

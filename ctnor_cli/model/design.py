@@ -7,7 +7,6 @@ import numpy as np
 from ctnor_cli.model.arrays import Compact, Indices, Integers
 from ctnor_cli.runtime.jit import compiled
 
-RHYTHM = -4
 Matrix = tuple[Integers, Indices, Compact]  # Column `c` has the rows and values in `starts[c]:starts[c + 1]`.
 
 

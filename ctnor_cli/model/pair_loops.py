@@ -1,11 +1,11 @@
 """The compiled loop behind `pairs`."""
 
-from ctnor_cli.model.arrays import Compact, Floats, Indices, Integers, Times
+from ctnor_cli.model.arrays import Compact, Floats, Indices, Integers, Mask, Times
 from ctnor_cli.model.grid import ANSWERED, NESTED, OPEN
 from ctnor_cli.runtime.jit import compiled, step
 
 Stream = tuple[Times, Times, Indices]  # time, end, channel
-Moments = tuple[Integers, Times, Times, Floats, Floats]  # row, time, end, density of the duration, odds if answered
+Moments = tuple[Integers, Mask, Times, Times, Floats, Mask]  # row, time, end, density of the duration, wants answered inputs
 Entries = tuple[Indices, Indices, Indices, Compact, Compact]  # row, channel, cell, value, delay
 
 
@@ -81,7 +81,7 @@ def list_pairs(
         still_open = kept
 
         time, end, channel = ended
-        for stream in range(len(streams) - 1 if moments[4][place] > 0 else 0):
+        for stream in range(len(streams) - 1 if moments[4][place] else 0):
             first = streams[stream]
             latest = stop = _count_up_to(end, now, first, streams[stream + 1])
             k = 0
@@ -91,7 +91,7 @@ def list_pairs(
                 # A busy channel is counted a bin at a time. Far back among quiet ones, one event stands for several.
                 start = max(stop - 1 - (latest - stop) // exact, first) if stream == 0 else first
                 start = _count_up_to(end, now - edges[k + 1], start, stop - 1)
-                event, value = (start + stop) >> 1, (stop - start) * moments[4][place]
+                event, value = (start + stop) >> 1, float(stop - start)
                 size = _add(out, size, last, row, channel[event] + zero, ANSWERED * count + k, value, now - time[event])
                 stop = start
     return size

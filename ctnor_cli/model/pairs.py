@@ -84,24 +84,24 @@ class Inputs:
             np.searchsorted(stream[channel[ended]], np.arange(busy.sum() + 2)),
         )
 
-    def pairs(self, outputs: Outputs, rows: Integers, odds: Floats, expected: float, exact: int = BUSY) -> Pairs:
+    def pairs(self, outputs: Outputs, rows: Integers, answered: Mask, expected: float, exact: int = BUSY) -> Pairs:
         """The pairs of these output events, which are renumbered from 0. About `expected` entries are foreseen.
 
-        An answered input counts for the event's `odds`. The `exact` latest of those are not sampled.
+        Answered inputs are listed for the events that `answered` marks. The `exact` latest are not sampled.
         """
         capacity = int(1.3 * expected) + 1024
-        while (size := self._fill(outputs, rows, odds, exact, out := _empty(capacity))) > capacity:
+        while (size := self._fill(outputs, rows, answered, exact, out := _empty(capacity))) > capacity:
             capacity = size
         row, channel, cell, value, delays = out
         delays[:size] /= value[:size]
         return Pairs(row[:size], channel[:size], cell[:size], value[:size], delays[:size])
 
-    def entries_per_event(self, outputs: Outputs, rows: Integers, odds: Floats) -> float:
+    def entries_per_event(self, outputs: Outputs, rows: Integers, answered: Mask) -> float:
         """About how many entries each of these events has, from a sample and without making any."""
         sample = slice(None, None, len(rows) // 200 + 1)
-        return self._fill(outputs, rows[sample], odds[sample], BUSY, _empty(0)) / max(len(rows[sample]), 1)
+        return self._fill(outputs, rows[sample], answered[sample], BUSY, _empty(0)) / max(len(rows[sample]), 1)
 
-    def _fill(self, outputs: Outputs, rows: Integers, odds: Floats, exact: int, out: Entries) -> int:
+    def _fill(self, outputs: Outputs, rows: Integers, answered: Mask, exact: int, out: Entries) -> int:
         order = np.argsort(outputs.events.time[rows], kind="stable")
         rows, grid = rows[order], self.grid
         moments = (
@@ -109,7 +109,7 @@ class Inputs:
             outputs.events.time[rows],
             outputs.events.end[rows],
             outputs.duration_density[rows],
-            odds[order],
+            answered[order],
         )
         waiting, last = np.empty(len(self.lasting[0]), np.int32), np.full((2, len(self.exposure), 3), -1)
         bins = grid.edges, grid.gaps, grid.longest_open, exact

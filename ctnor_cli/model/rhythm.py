@@ -4,12 +4,14 @@ import math
 
 import numpy as np
 
-from ctnor_cli.model.arrays import Floats, Integers, Times
+from ctnor_cli.model.arrays import Compact, Floats, Indices, Integers, Times
+from ctnor_cli.runtime.units import NANOSECONDS
 from ctnor_cli.runtime.jit import compiled
 
 SHORTEST = 50e6  # nanoseconds: events closer together than this are one tick
 TICKS, NEIGHBOURS = 100, 8  # how many ticks are examined, and how many earlier ones for each
 STEP, SURROUNDINGS = 0.005, 64  # the relative width of the bins of lags, and how many to each side give the baseline
+JITTERS = np.array([0.002, 0.01, 0.05])  # how far a timer may be off, as shares of its period
 PLAIN, FAINT = 12.0, 4.0  # log-likelihood ratios: chance hardly reaches one, nor the other with many of the ticks
 
 
@@ -77,3 +79,13 @@ def loop_length(time: Times) -> float:
         later = later[gaps[later + step] == gaps[start + step]]
     plain = len(later) and later[0] - start > TICKS and len(set(gaps[start : start + NEIGHBOURS])) == NEIGHBOURS
     return float(time[later[0]] - time[start]) if plain else math.inf
+
+
+def rhythm_columns(time: Times, ticks: Times, period: float, tick: int) -> tuple[Integers, Indices, Compact]:
+    """The sizes, rows and values of columns that expect an event one period after each of `ticks`."""
+    half = np.maximum(period * JITTERS, tick).astype(np.int64)[:, None]
+    due = ticks + round(period)
+    counts = np.searchsorted(due, time + half) - np.searchsorted(due, time - half)
+    column, row = np.nonzero(counts)
+    seconds = max(np.searchsorted(due, time[-1] + half[-1, 0]), 1) * 2 * half[:, 0] / NANOSECONDS
+    return np.count_nonzero(counts, axis=1), row.astype(np.int32), (counts[column, row] / seconds[column]).astype(np.float32)

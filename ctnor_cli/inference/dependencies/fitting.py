@@ -11,9 +11,13 @@ from ctnor_cli.model.design import Design, by_column
 from ctnor_cli.model.exposure import by_cell, by_state
 from ctnor_cli.model.grid import ANSWERED, NESTED
 from ctnor_cli.model.pairs import Pairs
+from ctnor_cli.model.rhythm import periods, rhythm_columns
+from collections.abc import Iterator
+from ctnor_cli.model.arrays import Times
 from ctnor_cli.model.solver import solve
 from ctnor_cli.trace.arrays import offsets_of, rows_of
 
+EXPLAINED = 0.9  # of an event
 MOST_ENTRIES = 1_000_000  # An output with more, at over `USUAL_ENTRIES` for each event, is fitted on a sample.
 USUAL_ENTRIES, STRETCH = 8, 64  # The sample is of stretches of this many events, so that runs stay whole.
 
@@ -21,47 +25,23 @@ USUAL_ENTRIES, STRETCH = 8, 64  # The sample is of stretches of this many events
 def fit_outputs(shapes: Shapes, outputs: Integers) -> Fit:
     """An open request outranks one that has been answered.
 
-    So open requests are fitted first. In the whole fit, answered ones then count for an event only as far as the
-    open ones that clearly matter left it unexplained.
+    So open requests are fitted first. In the whole fit, answered ones are candidates only for the events that the
+    open ones did not clearly explain.
     """
     stage = shapes.stage
     rows = rows_of(stage.timeline.outputs.events.offsets, outputs)
-    odds = np.ones(len(rows))
-    if len(stage.inputs.lasting[0]):
-        first = _fit(shapes, outputs, rows, np.zeros(len(rows)), slack=1000)
-        some, share = first.responsibility
-        clear = (first.column_bounds.to_leak > CLEAR)[first.entry_column[some]]
-        claimed = sum_by(first.entries.row[some], share * clear, len(first.rows))
-        rows, odds = (
-            first.rows,
-            1 - claimed / np.maximum(1 - first.follows[:, 0] - first.follows[:, 1], claimed + 1e-12),
-        )
-        odds[odds < NEGLIGIBLE] = 0
-    return _fit(shapes, outputs, rows, odds)
+    if not len(stage.inputs.lasting[0]):
+        return _fit(shapes, outputs, rows, np.ones(len(rows), bool))
+    first = _fit(shapes, outputs, rows, np.zeros(len(rows), bool), slack=1000)
+    some, share = first.responsibility
+    clear = (first.column_bounds.to_leak > CLEAR)[first.entry_column[some]]
+    claimed = sum_by(first.entries.row[some], share * clear, len(first.rows))
+    return _fit(shapes, outputs, first.rows, claimed <= EXPLAINED * (1 - first.follows[:, 0] - first.follows[:, 1]))
 
 
-def with_waves(fit: Fit, plausible: Mask) -> Fit:
-    """The fit with the waves of each `plausible` pair's input; for a pair that shares a shape, of its whole group."""
-    stage, time = fit.stage, fit.stage.timeline.outputs.events.time[fit.rows]
-    source = np.where(fit.shape >= 0, stage.channels + stage.group[fit.channel], fit.channel)
-    (some, share), found = fit.responsibility, []
-    sources, entry_row = source[fit.entry_pair[some]], fit.entries.row[some]
-    order = stable_order(sources)
-    sources = sources[order]
-    for number in np.unique(source[plausible]).tolist():
-        # Calls that are clearly another input's, or that continue a run, say nothing of this input's waves.
-        mine = order[np.searchsorted(sources, number) : np.searchsorted(sources, number, "right")]
-        unclaimed = fit.steady_share + sum_by(entry_row[mine], share[mine], len(time))
-        outputs = np.unique(fit.output[plausible & (source == number)])
-        rows, first = rows_of(fit.design.first_row, outputs), offsets_of(np.diff(fit.design.first_row)[outputs])
-        place, (starts, row, value) = stage.load(number).columns(time[rows], first, unclaimed[rows])
-        found.append((outputs[place], np.diff(starts), row, value))
-    return fit.beside(*map(np.concatenate, zip(*found, strict=True))) if found else fit
-
-
-def _fit(shapes: Shapes, outputs: Integers, rows: Integers, odds: Floats, slack: float = 1) -> Fit:
+def _fit(shapes: Shapes, outputs: Integers, rows: Integers, unexplained: Mask, slack: float = 1) -> Fit:
     stage, timeline = shapes.stage, shapes.stage.timeline
-    entries_per_event = stage.inputs.entries_per_event(timeline.outputs, rows, odds)
+    entries_per_event = stage.inputs.entries_per_event(timeline.outputs, rows, unexplained)
     row_output = np.searchsorted(outputs, timeline.outputs.events.channel[rows])
     events = np.bincount(row_output)
     stride = np.ceil(events * entries_per_event / np.maximum(MOST_ENTRIES, USUAL_ENTRIES * events)).astype(np.int64)
@@ -69,15 +49,15 @@ def _fit(shapes: Shapes, outputs: Integers, rows: Integers, odds: Floats, slack:
         kept = (np.arange(len(rows)) - offsets_of(events)[row_output]) // STRETCH % np.maximum(stride, 1)[
             row_output
         ] == 0
-        rows, odds, row_output = rows[kept], odds[kept], row_output[kept]
+        rows, unexplained, row_output = rows[kept], unexplained[kept], row_output[kept]
     first_row = offsets_of(np.bincount(row_output))
 
-    entries, _ = stage.pairs(rows, odds, entries_per_event)
+    entries, _ = stage.pairs(rows, unexplained, entries_per_event)
     slot = row_output[entries.row] * stage.channels + entries.channel
     present = np.bincount(slot, minlength=len(outputs) * stage.channels) > 0
     pair, (output, channel) = (present.cumsum() - 1)[slot], np.divmod(np.flatnonzero(present), stage.channels)
     shape, freedom = shapes.of(outputs[output] * stage.channels + channel)
-    widths, place, value = _columns(shapes, entries, pair, channel, shape, answered=bool(odds.any()))
+    widths, place, value = _columns(shapes, entries, pair, channel, shape, answered=bool(unexplained.any()))
     first = COLUMNS * (output + 1) + widths.cumsum() - widths
     first_column = offsets_of(COLUMNS + np.bincount(output, widths, len(outputs)))
     column = np.where(value > 0, first[pair] + place, 0).astype(np.int32)

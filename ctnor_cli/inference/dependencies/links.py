@@ -8,6 +8,8 @@ import numpy as np
 from ctnor_cli.inference.fdr import Hypotheses
 from ctnor_cli.model.arrays import Floats, Times
 
+RHYTHM = -2  # as a rival: the output's own timer
+
 # One record for each tested pair. The last six fields are filled in only for the change tests: `runs` is how many
 # calls it causes directly, `certainty` is a Poisson count's variance over theirs,
 # `scatter` is the variance of `caused` over its mean, and `dispersion` is that or the

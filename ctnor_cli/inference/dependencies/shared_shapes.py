@@ -97,7 +97,7 @@ def _sample(stage: Stage, outputs: Integers, service: Integers) -> Integers:
     calls = stage.timeline.outputs
     rows = rows_of(calls.events.offsets, outputs)
     its = service[calls.events.channel[rows]]
-    affordable = MOST_ENTRIES / max(stage.inputs.entries_per_event(calls, rows, np.ones(len(rows))), 1)
+    affordable = MOST_ENTRIES / max(stage.inputs.entries_per_event(calls, rows, np.ones(len(rows), bool)), 1)
     totals = np.bincount(its, minlength=service.max() + 1)
     wanted = EVENTS * min(affordable / np.minimum(totals, EVENTS).sum(), 1)
     stride = np.maximum(totals / wanted, 1).astype(np.int64)
@@ -106,8 +106,8 @@ def _sample(stage: Stage, outputs: Integers, service: Integers) -> Integers:
 
 def em_problem(stage: Stage, rows: Integers, service: Integers) -> tuple[em.Problem, Integers, Integers]:
     """The EM problem of these output events, the keys of its pairs, and the combination that each group is."""
-    timeline, odds = stage.timeline, np.ones(len(rows))
-    pairs, key = stage.pairs(rows, odds, stage.inputs.entries_per_event(timeline.outputs, rows, odds))
+    timeline, answered = stage.timeline, np.ones(len(rows), bool)
+    pairs, key = stage.pairs(rows, answered, stage.inputs.entries_per_event(timeline.outputs, rows, answered))
     keys, pair = np.unique(key, return_inverse=True)
     output, channel = np.divmod(keys, stage.channels)
     combination = service[output] * len(stage.families) + stage.group[channel]

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ctnor_cli.inference.dependencies.timeline import Timeline, grid_for  # noqa: F401
+from ctnor_cli.inference.dependencies.timeline import Timeline
 from ctnor_cli.inference.fdr import Hypotheses, priority
 from ctnor_cli.inference.settings import ModelSettings
 from ctnor_cli.model.arrays import Floats, Integers, Mask, Times
@@ -114,10 +114,10 @@ class Stage:
     def _loads(self) -> dict[int, Load]:
         return {}
 
-    def pairs(self, rows: Integers, odds: Floats, entries_per_event: float) -> tuple[Pairs, Integers]:
-        """The candidate causes of these output events, and the key of each entry."""
+    def pairs(self, rows: Integers, answered: Mask, entries_per_event: float) -> tuple[Pairs, Integers]:
+        """The candidate causes of these output events, and the key of each entry. See `Inputs.pairs`."""
         outputs = self.timeline.outputs
-        pairs = self.inputs.pairs(outputs, rows, odds, entries_per_event * len(rows))
+        pairs = self.inputs.pairs(outputs, rows, answered, entries_per_event * len(rows))
         key = outputs.events.channel[rows][pairs.row] * self.channels + pairs.channel
         if len(self.barred):
             allowed = self.barred[np.minimum(np.searchsorted(self.barred, key), len(self.barred) - 1)] != key

@@ -9,7 +9,8 @@ from ctnor_cli.inference.dependencies.attributed import Attributed, without_chan
 from ctnor_cli.inference.dependencies.controls import against_holding, against_shifting
 from ctnor_cli.inference.dependencies.estimates import details, estimate, estimate_errors
 from ctnor_cli.inference.dependencies.fit import Fit
-from ctnor_cli.inference.dependencies.fitting import fit_outputs, with_waves
+from ctnor_cli.inference.dependencies.fitting import fit_outputs
+from ctnor_cli.inference.dependencies.confounders import with_confounders
 from ctnor_cli.inference.dependencies.links import LINK, OutputFindings, Rivalry
 from ctnor_cli.inference.dependencies.shared_shapes import Shapes
 from ctnor_cli.inference.nulls import boundary_p_values
@@ -38,7 +39,7 @@ class Task:
 def analyse_outputs(task: Task, shapes: Shapes, outputs: Integers) -> list[OutputFindings]:
     fit, stage = fit_outputs(shapes, outputs), shapes.stage
     if task.model.autocorrelation:
-        fit = with_waves(fit, stage.tested[fit.channel] & (_p_values(fit, fit.pair_bounds.to_leak) < PLAUSIBLE))
+        fit = with_confounders(fit, stage.tested[fit.channel] & (_p_values(fit, fit.pair_bounds.to_leak) < PLAUSIBLE))
     tests = (likelihood_ratio.bounded if task.bound else likelihood_ratio.exact)(fit)
     alone = _p_values(fit, fit.pair_bounds.to_leak)
     calls = Attributed.of(without_chance(fit, alone < PLAUSIBLE))

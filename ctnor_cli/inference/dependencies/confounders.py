@@ -1,0 +1,62 @@
+"""Further background for the outputs that have a plausible cause: waves of load, and their own timers."""
+
+from ctnor_cli.inference.dependencies.fit import CLEAR, NEGLIGIBLE, Fit
+from ctnor_cli.inference.dependencies.own_bins import own_bins
+from ctnor_cli.inference.dependencies.shared_shapes import Shapes
+from ctnor_cli.model.arrays import Compact, Floats, Integers, Mask, ratio, stable_order, sum_by
+from ctnor_cli.model.background import COLUMNS
+from ctnor_cli.model.design import Design, by_column
+from ctnor_cli.model.exposure import by_cell, by_state
+from ctnor_cli.model.grid import ANSWERED, NESTED
+from ctnor_cli.model.pairs import Pairs
+from ctnor_cli.model.rhythm import periods, rhythm_columns
+from collections.abc import Iterator
+from ctnor_cli.model.arrays import Indices, Times
+from ctnor_cli.model.solver import solve
+from ctnor_cli.trace.arrays import offsets_of, rows_of
+
+
+import numpy as np
+Columns = tuple[Integers, Integers, Indices, Compact]  # the output and size of each; then all their rows and values
+
+
+def with_confounders(fit: Fit, plausible: Mask) -> Fit:
+    time = fit.stage.timeline.outputs.events.time[fit.rows]
+    found = [*_waves(fit, plausible, time), *_rhythms(fit, plausible, time)]
+    return fit.beside(*map(np.concatenate, zip(*found, strict=True))) if found else fit
+
+
+def _waves(fit: Fit, plausible: Mask, time: Times) -> Iterator[Columns]:
+    """The waves of each pair's input; for a pair that shares a shape, those of its whole group."""
+    stage = fit.stage
+    source = np.where(fit.shape >= 0, stage.channels + stage.group[fit.channel], fit.channel)
+    some, share = fit.responsibility
+    sources, entry_row = source[fit.entry_pair[some]], fit.entries.row[some]
+    order = stable_order(sources)
+    sources = sources[order]
+    for number in np.unique(source[plausible]).tolist():
+        # Calls that are clearly another input's, or that continue a run, say nothing of this input's waves.
+        mine = order[np.searchsorted(sources, number) : np.searchsorted(sources, number, "right")]
+        unclaimed = fit.steady_share + sum_by(entry_row[mine], share[mine], len(time))
+        outputs = np.unique(fit.output[plausible & (source == number)])
+        rows, first = rows_of(fit.design.first_row, outputs), offsets_of(np.diff(fit.design.first_row)[outputs])
+        place, (starts, row, value) = stage.load(number).columns(time[rows], first, unclaimed[rows])
+        yield outputs[place], np.diff(starts), row, value
+
+
+def _rhythms(fit: Fit, plausible: Mask, time: Times) -> Iterator[Columns]:
+    """A timer's calls are foreseen, which leaves the others plainer. An input that is a timer too has its control."""
+    timeline, loose = fit.stage.timeline, fit.steady_share > 0.5
+    wanted = np.zeros(len(fit.outputs), bool)
+    wanted[fit.output[plausible]] = True
+    wanted[fit.output[plausible & (timeline.input_periods[1][fit.channel] > 0.5)]] = False
+    ticks = np.flatnonzero(loose & wanted[fit.row_output])
+    series = np.searchsorted(ticks, fit.design.first_row)
+    period = periods(series, time[ticks], timeline.loop)[0]
+    for output in np.flatnonzero(period).tolist():
+        rows = fit.design.rows(output)
+        begins = fit.follows[rows].sum(axis=1) < 0.5
+        sizes, row, value = rhythm_columns(time[rows], time[rows][begins], period[output], timeline.grid.tick)
+        yield np.full(len(sizes), output), sizes, row, value
+
+
