@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ctnor_cli.model.arrays import Compact, Floats, Indices, Integers, Times
-from ctnor_cli.runtime.units import NANOSECONDS
 from ctnor_cli.runtime.jit import compiled
+from ctnor_cli.runtime.units import NANOSECONDS
 
 SHORTEST = 50e6  # nanoseconds: events closer together than this are one tick
 TICKS, NEIGHBOURS = 100, 8  # how many ticks are examined, and how many earlier ones for each
@@ -88,4 +88,8 @@ def rhythm_columns(time: Times, ticks: Times, period: float, tick: int) -> tuple
     counts = np.searchsorted(due, time + half) - np.searchsorted(due, time - half)
     column, row = np.nonzero(counts)
     seconds = max(np.searchsorted(due, time[-1] + half[-1, 0]), 1) * 2 * half[:, 0] / NANOSECONDS
-    return np.count_nonzero(counts, axis=1), row.astype(np.int32), (counts[column, row] / seconds[column]).astype(np.float32)
+    return (
+        np.count_nonzero(counts, axis=1),
+        row.astype(np.int32),
+        (counts[column, row] / seconds[column]).astype(np.float32),
+    )

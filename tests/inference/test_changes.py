@@ -6,10 +6,10 @@ from scipy import optimize, stats
 
 from ctnor_cli.inference.changes.scan import scan_host
 from ctnor_cli.inference.changes.verdicts import judge
+from ctnor_cli.inference.dependencies.links import RHYTHM
 from ctnor_cli.inference.dependencies.rounds import Task
 from ctnor_cli.inference.fdr import Hypotheses
 from ctnor_cli.inference.settings import ChangeSettings, DiscoverySettings, ModelSettings
-from ctnor_cli.model.design import RHYTHM
 from ctnor_cli.model.simulation import Scenario, simulate
 from tests.support.hosts import EPOCH, caused, compared, make_host, poisson
 

@@ -7,10 +7,10 @@ from scipy import stats
 from ctnor_cli.errors import CtnorError
 from ctnor_cli.inference.dependencies import plan
 from ctnor_cli.inference.dependencies import shared_shapes as sharing
+from ctnor_cli.inference.dependencies.links import RHYTHM
 from ctnor_cli.inference.dependencies.placebo import placebo_links, verdict
 from ctnor_cli.inference.dependencies.rounds import Task
 from ctnor_cli.inference.settings import DELAYS, ModelSettings
-from ctnor_cli.model.design import RHYTHM
 from ctnor_cli.model.simulation import Scenario, simulate
 from tests.support.hosts import caused, discovered, make_host, poisson
 

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ctnor_cli.inference.dependencies.links import LINK, OutputFindings
+from ctnor_cli.inference.dependencies.links import LINK, RHYTHM, OutputFindings
 from ctnor_cli.inference.dependencies.testing import PRESENT
-from ctnor_cli.model.design import RHYTHM
 
 
 def side_by_side(periods: Sequence[OutputFindings | None]) -> tuple[np.ndarray, dict[int, int]]:

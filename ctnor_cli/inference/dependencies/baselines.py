@@ -39,7 +39,9 @@ class Baseline:
     def analyse(self, output: int) -> OutputFindings:
         stage, outputs = self.stage, self.stage.timeline.outputs
         events = np.arange(*outputs.events.offsets[output : output + 2])
-        pairs = stage.inputs.pairs(outputs, events, np.ones(len(events), bool), len(events), exact=len(stage.events.time) + 1)
+        pairs = stage.inputs.pairs(
+            outputs, events, np.ones(len(events), bool), len(events), exact=len(stage.events.time) + 1
+        )
         counted = ~np.isin(output * stage.channels + pairs.channel.astype(np.int64), stage.barred)
         if stage.settings.method == "unique":
             counted &= sum_by(pairs.row, pairs.value * counted, len(events))[pairs.row] == 1

@@ -1,22 +1,14 @@
 """Further background for the outputs that have a plausible cause: waves of load, and their own timers."""
 
-from ctnor_cli.inference.dependencies.fit import CLEAR, NEGLIGIBLE, Fit
-from ctnor_cli.inference.dependencies.own_bins import own_bins
-from ctnor_cli.inference.dependencies.shared_shapes import Shapes
-from ctnor_cli.model.arrays import Compact, Floats, Integers, Mask, ratio, stable_order, sum_by
-from ctnor_cli.model.background import COLUMNS
-from ctnor_cli.model.design import Design, by_column
-from ctnor_cli.model.exposure import by_cell, by_state
-from ctnor_cli.model.grid import ANSWERED, NESTED
-from ctnor_cli.model.pairs import Pairs
-from ctnor_cli.model.rhythm import periods, rhythm_columns
 from collections.abc import Iterator
-from ctnor_cli.model.arrays import Indices, Times
-from ctnor_cli.model.solver import solve
-from ctnor_cli.trace.arrays import offsets_of, rows_of
-
 
 import numpy as np
+
+from ctnor_cli.inference.dependencies.fit import Fit
+from ctnor_cli.model.arrays import Compact, Indices, Integers, Mask, Times, stable_order, sum_by
+from ctnor_cli.model.rhythm import periods, rhythm_columns
+from ctnor_cli.trace.arrays import offsets_of, rows_of
+
 Columns = tuple[Integers, Integers, Indices, Compact]  # the output and size of each; then all their rows and values
 
 
@@ -58,5 +50,3 @@ def _rhythms(fit: Fit, plausible: Mask, time: Times) -> Iterator[Columns]:
         begins = fit.follows[rows].sum(axis=1) < 0.5
         sizes, row, value = rhythm_columns(time[rows], time[rows][begins], period[output], timeline.grid.tick)
         yield np.full(len(sizes), output), sizes, row, value
-
-

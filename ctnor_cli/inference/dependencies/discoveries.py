@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctnor_cli.inference.dependencies.links import LINK, OutputFindings
+from ctnor_cli.inference.dependencies.links import LINK, RHYTHM, OutputFindings
 from ctnor_cli.inference.fdr import Hypotheses, priority, q_values
 from ctnor_cli.inference.settings import DiscoverySettings
 from ctnor_cli.model.arrays import Floats, Mask
-from ctnor_cli.model.design import RHYTHM
 
 
 @dataclass(frozen=True)

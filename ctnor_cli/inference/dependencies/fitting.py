@@ -2,18 +2,15 @@
 
 import numpy as np
 
-from ctnor_cli.inference.dependencies.fit import CLEAR, NEGLIGIBLE, Fit
+from ctnor_cli.inference.dependencies.fit import CLEAR, Fit
 from ctnor_cli.inference.dependencies.own_bins import own_bins
 from ctnor_cli.inference.dependencies.shared_shapes import Shapes
-from ctnor_cli.model.arrays import Compact, Floats, Integers, Mask, ratio, stable_order, sum_by
+from ctnor_cli.model.arrays import Compact, Integers, Mask, ratio, sum_by
 from ctnor_cli.model.background import COLUMNS
 from ctnor_cli.model.design import Design, by_column
 from ctnor_cli.model.exposure import by_cell, by_state
 from ctnor_cli.model.grid import ANSWERED, NESTED
 from ctnor_cli.model.pairs import Pairs
-from ctnor_cli.model.rhythm import periods, rhythm_columns
-from collections.abc import Iterator
-from ctnor_cli.model.arrays import Times
 from ctnor_cli.model.solver import solve
 from ctnor_cli.trace.arrays import offsets_of, rows_of
 

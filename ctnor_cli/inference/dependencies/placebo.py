@@ -8,7 +8,7 @@ from scipy.special import bdtrc
 
 from ctnor_cli.inference.dependencies.links import LINK
 from ctnor_cli.inference.dependencies.rounds import Task, rounds
-from ctnor_cli.inference.dependencies.stage import grid_for
+from ctnor_cli.inference.dependencies.timeline import grid_for
 from ctnor_cli.inference.fdr import Hypotheses, priority, q_values
 from ctnor_cli.model.arrays import labels_of
 from ctnor_cli.model.grid import clock_tick

@@ -12,7 +12,7 @@ from ctnor_cli.inference.changes.scan import around
 from ctnor_cli.inference.changes.verdicts import Verdicts, judge
 from ctnor_cli.inference.dependencies.histograms import Histograms
 from ctnor_cli.inference.dependencies.rounds import Task, analyse_host
-from ctnor_cli.inference.dependencies.stage import grid_for
+from ctnor_cli.inference.dependencies.timeline import grid_for
 from ctnor_cli.inference.fdr import Hypotheses
 from ctnor_cli.report.report import Row
 from ctnor_cli.report.results.changes import CHANGE_COLUMNS, ChangeReport

@@ -10,7 +10,7 @@ import numpy as np
 from ctnor_cli.inference.dependencies.discoveries import HostLinks
 from ctnor_cli.inference.dependencies.histograms import Histograms
 from ctnor_cli.inference.dependencies.links import Detail, OutputFindings
-from ctnor_cli.inference.dependencies.stage import grid_for
+from ctnor_cli.inference.dependencies.timeline import grid_for
 from ctnor_cli.inference.settings import ModelSettings
 from ctnor_cli.report.results.models import Cause, Evidence, OutputModel
 from ctnor_cli.report.text import six_digits

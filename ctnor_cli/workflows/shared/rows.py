@@ -6,8 +6,8 @@ from collections import Counter
 import numpy as np
 
 from ctnor_cli.errors import log
+from ctnor_cli.inference.dependencies.links import RHYTHM
 from ctnor_cli.model.arrays import Times
-from ctnor_cli.model.design import RHYTHM
 from ctnor_cli.report.report import KEY_COLUMNS, Row, rival_name
 from ctnor_cli.report.text import six_digits
 from ctnor_cli.trace.host import REQUEST, Host
