@@ -5,9 +5,7 @@ from ctnor_cli.model.grid import ANSWERED, NESTED, OPEN
 from ctnor_cli.runtime.jit import compiled, step
 
 Stream = tuple[Times, Times, Indices]  # time, end, channel
-Moments = tuple[
-    Integers, Mask, Times, Times, Floats, Mask
-]  # row, time, end, density of the duration, wants answered inputs
+Moments = tuple[Integers, Times, Times, Floats, Mask]  # row, time, end, density of the duration, wants answered ones
 Entries = tuple[Indices, Indices, Indices, Compact, Compact]  # row, channel, cell, value, delay
 
 
