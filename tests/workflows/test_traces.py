@@ -55,6 +55,23 @@ def test_traces_join_across_files_whose_clocks_differ(ctnor, tmp_path):
     assert entry["own_share"] + sum(entry["backend_shares"].values()) == pytest.approx(1, abs=1e-4)
 
 
+def test_traces_join_across_captures_from_two_hosts(ctnor, tmp_path):
+    front, middle, ahead = Wire(), Wire(), 40
+    user, sent = front.tcp("10.0.1.1:40000", "10.0.0.2:80"), front.tcp("10.0.0.2:41000", "10.0.0.3:8080")
+    served, query = middle.tcp("10.0.0.2:41000", "10.0.0.3:8080"), middle.tcp("10.0.0.3:42000", "10.0.0.4:5432")
+    for time in 100 + np.cumsum(np.random.default_rng(0).uniform(12, 60, 100)):
+        user.call(time, takes=10)
+        sent.call(time + 1, takes=8)
+        served.call(time + ahead + 1.2, takes=7.6)
+        query.call(time + ahead + 2, takes=5)
+    files = [written(tmp_path / f"{at}.pcap", wire.in_order()) for at, wire in enumerate((front, middle))]
+    traces = defaultdict(list)
+    for row in ctnor("traces", *files).rows:
+        traces[row["trace_id"]].append((row["output_service"], float(row["output_time"])))
+    whole = [calls for calls in traces.values() if [call[0] for call in calls] == ["tcp/80", "tcp/8080", "tcp/5432"]]
+    assert [calls[2][1] - calls[0][1] for calls in whole] == pytest.approx([0.042] * 100, abs=1e-5)
+
+
 def test_fifty_queries_on_a_connection_have_one_parent_and_a_job_s_have_none(ctnor, tmp_path):
     rng, wire, begins = np.random.default_rng(0), Wire(), {}
     for number, begin in enumerate(np.cumsum(rng.exponential(60, 110)).round(2)):
