@@ -15,6 +15,9 @@ from ctnor_cli.report.text import counted, six_digits
 from ctnor_cli.runtime.units import NANOSECONDS
 from ctnor_cli.trace.addresses import packed
 from ctnor_cli.trace.arrays import Integers, distinct
+from ctnor_cli.trace.host import EVERY_REMOTE
+
+_TRANSPORTS = ("tcp/", "udp/", "sctp/")
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,8 @@ class Entry:
 
 def server_label(labels: Labels, host: str, service: str) -> str:
     """A short name for what answers there."""
+    if host == EVERY_REMOTE:
+        return service
     if not packed(host):
         return labels.name(host, service) or host
     kind = labels.kind(service)
@@ -43,7 +48,7 @@ def server_label(labels: Labels, host: str, service: str) -> str:
 
 def request_label(labels: Labels, host: str, service: str, endpoint: str) -> str:
     """The same, with what was asked of it. An event table's service often says that."""
-    asked = endpoint or ("" if service.partition("/")[2].isdigit() else service)
+    asked = endpoint or ("" if host == EVERY_REMOTE or service.startswith(_TRANSPORTS) else service)
     method = re.sub(r"^/\w+\.[\w.]+/(?=\w+$)", "", asked)  # A gRPC path repeats the name of its server.
     return f"{server_label(labels, host, service)} {method}".rstrip()
 
@@ -51,8 +56,11 @@ def request_label(labels: Labels, host: str, service: str, endpoint: str) -> str
 def entry_spans(forest: Forest) -> Integers:
     """The entries that took any time. Where some hosts make calls for their requests, only those hosts' entries."""
     spans, chosen = forest.spans, forest.is_entry & (forest.end > forest.start)
-    callers = np.unique(spans.host[(spans.kind == CALL) & (spans.parent >= 0)])
-    return np.flatnonzero(chosen & np.isin(spans.host, callers) if len(callers) else chosen)
+    calls = np.bincount(spans.parent[(spans.kind == CALL) & (spans.parent >= 0)], minlength=len(spans))
+    rows = np.flatnonzero(chosen & np.isin(spans.host, spans.host[calls > 0]) if calls.any() else chosen)
+    # Requests in one TLS record share their times. One that is left with no call did not spend that time itself.
+    twin = distinct(*(column[rows] for column in (spans.host, spans.remote, spans.port, spans.start, spans.end)))[1]
+    return rows[(calls[rows] > 0) | (np.bincount(twin, calls[rows])[twin] == 0)]
 
 
 def _endpoints(spans: Spans, rows: Integers) -> Integers:

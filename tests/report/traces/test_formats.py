@@ -126,6 +126,15 @@ def test_the_table_gives_shares_and_folds_fifty_queries(ctnor, capture):
     assert re.search(r"\n  10.0.0.4 redis +\d+ us \| +x\| refused", text)
 
 
+def test_a_request_s_twin_with_no_call_adds_no_time_of_its_own(ctnor, tmp_path):
+    lines = ["time,end,direction,service"]
+    for time in 1e9 + np.cumsum(np.random.default_rng(0).uniform(1, 3, 30)):
+        lines += [f"{time:.6f},{time + 0.1:.6f},in,page"] * 2 + [f"{time + 0.001:.6f},{time + 0.091:.6f},out,query"]
+    (tmp_path / "log.csv").write_text("\n".join(lines))
+    (entry,) = json.loads(ctnor("traces", tmp_path / "log.csv", "--format", "json").stdout)["entries"]
+    assert entry["own_share"] == pytest.approx(0.1, abs=0.01) and list(entry["backend_shares"]) == ["query"]
+
+
 def test_an_uncertain_link_looks_uncertain_in_a_narrow_inert_table(ctnor, log):
     text = ctnor("traces", log, "--format", "table", "--slowest", 50).stdout
     doubtful = [line for line in text.splitlines() if re.search(r"\|.*\?.*\|", line)]
