@@ -36,6 +36,12 @@ def test_a_sample_of_a_long_trace_teaches_as_much(ctnor, tmp_path, monkeypatch):
     assert judged(ctnor, Application(50, 1000), tmp_path)[1].mean() > 0.98
 
 
+@pytest.mark.parametrize(("rate", "warned"), [(50, False), (5000, True)])
+def test_a_note_names_the_hosts_whose_parents_are_guesses(ctnor, tmp_path, rate, warned):
+    run = ctnor("traces", Application(rate, 150).table(tmp_path / "log.csv", only="web"))
+    assert ("Timing cannot tell the requests of web apart" in run.stderr) == warned
+
+
 def test_a_handful_of_requests_is_enough(ctnor, tmp_path):
     assert judged(ctnor, Application(1, 5), tmp_path)[1].all()
 
