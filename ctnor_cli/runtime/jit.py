@@ -1,104 +1,120 @@
-"""Numba compilation with a disk cache that also works when the install and home folders are read-only."""
+"""Loops that Numba compiles on their first use, and that later runs load without importing Numba.
 
+A loop takes arrays, numbers, None and tuples of these, makes no array, and returns nothing, a number or a tuple of
+numbers. It runs without the GIL.
+"""
+
+import ctypes
 import os
-import stat
+import struct
 import sys
-import tempfile
+import threading
 from collections.abc import Callable
-from contextlib import suppress
+from functools import cache, wraps
 from typing import Any, TypeVar, cast
 
-import numba
-from numba.core import event
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
-from numba.extending import register_jitable
+import llvmlite.binding as llvm
 
-from ctnor_cli.runtime.code_store import CodeStore
-
-LAST_CHECKED_NUMBA = (0, 68)
+from ctnor_cli.runtime.code_store import CodeStore, MachineCode, cache_folder
+from ctnor_cli.runtime.signatures import Signature, describe, word_format
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-
-class _FirstCompileNotice(event.Listener):
-    """Tells a person at a terminal why the first run pauses."""
-
-    announced, process = False, os.getpid()
-
-    def on_start(self, _: event.Event) -> None:
-        if not self.announced and os.getpid() == self.process and sys.stderr is not None and sys.stderr.isatty():
-            print("ctnor: compiling the inner loops; later runs reuse them", file=sys.stderr)
-        self.announced = True
-
-    def on_end(self, _: event.Event) -> None:
-        pass
-
-
-event.register("numba:compile", _FirstCompileNotice())
-
-
-def _private_temporary_folder() -> str | None:
-    """A cache folder that only this user can write. Numba runs what it finds there, so no other will do."""
-    try:
-        folder = os.path.join(tempfile.gettempdir(), f"ctnor-cache-{os.getuid()}")
-        os.makedirs(folder, mode=0o700, exist_ok=True)
-        found = os.lstat(folder)
-    except (OSError, AttributeError):
-        return None
-    private = stat.S_ISDIR(found.st_mode) and found.st_uid == os.getuid() and not found.st_mode & 0o077
-    return folder if private else None
-
-
-class _Cache(FunctionCache):
-    """Numba's cache, made quicker to read and unable to fail a run."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        name = f"{function.__module__}.{function.__name__}.{sys.implementation.cache_tag}"
-        self._cache_file = self.store = CodeStore(self.cache_path, name, function.__code__.co_filename)
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        if numba.version_info.short > LAST_CHECKED_NUMBA:
-            return super().load_overload(sig, target_context)
-        # Numba would first import all that it can compile, and SciPy's BLAS: a third of a warm run's time.
-        # Finished machine code needs only the runtime.
-        rtsys.initialize(target_context)
-        return self._load_overload(sig, target_context)
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(OSError):  # The folder can no longer be written.
-            super().save_overload(sig, data)
-
-
-def _cache_for(function: Callable[..., Any]) -> _Cache | None:
-    try:
-        return _Cache(function)
-    except RuntimeError:  # Neither the package's folder nor the user's cache folder is writable.
-        if not (folder := _private_temporary_folder()):
-            return None
-        numba.config.CACHE_DIR = folder  # type: ignore[attr-defined]
-        return _Cache(function)
-
-
-def compiled(function: Function) -> Function:
-    """Compile `function` on first use, without the GIL, and keep the result on disk where that is possible."""
-    dispatcher: Any = numba.njit(nogil=True, error_model="numpy")(function)
-    if dispatcher is not function and (cache := _cache_for(function)):  # They are the same under NUMBA_DISABLE_JIT.
-        dispatcher._cache = cache
-    return cast(Function, dispatcher)
+_ENTRY = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_char_p, ctypes.c_char_p)  # of the arguments and room for the results
+_FIRST_PROCESS = os.getpid()
+_steps: list[Callable[..., Any]] = []
+_lock = threading.Lock()
 
 
 def step(function: Function) -> Function:
-    """Mark a function that only compiled ones call, and that neither makes nor returns an array.
-
-    It does no reference counting, which in a small function would take most of the time.
-    """
-    return cast(Function, register_jitable(_nrt=False, error_model="numpy")(function))
+    """Mark a function that compiled ones call, with all its arguments by position."""
+    _steps.append(function)
+    return function
 
 
-def awaits_cache(function: Any) -> bool:
-    """Whether a compiled function has a cache on disk, and is neither there nor in memory yet."""
-    if not isinstance(cache := getattr(function, "_cache", None), _Cache) or function.signatures:
-        return False
-    return cache.store.is_empty()
+def compiled(function: Function) -> Function:
+    """Compile `function` for each signature that it is called with, and keep the result on disk if possible."""
+    if os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
+        return function
+    versions: dict[Signature, _Version] = {}
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        words: list[Any] = []
+        signature = describe(arguments, words)
+        if (version := versions.get(signature)) is None:
+            with _lock:
+                version = versions[signature] = versions.get(signature) or _Version(function, signature)
+        return version.run(words)
+
+    return cast(Function, call)
+
+
+def awaits_cache(loop: Any) -> bool:
+    """Whether a compiled function has a cache on disk, and is not there yet."""
+    store = _store(loop.__wrapped__) if hasattr(loop, "__wrapped__") else None
+    return store is not None and store.is_empty()
+
+
+class _Version:
+    """A function's machine code for one signature, ready to run."""
+
+    def __init__(self, function: Callable[..., Any], signature: Signature) -> None:
+        code = _machine_code(function, signature)
+        self._name, self._is_tuple = function.__name__, code.is_tuple
+        self._arguments, self._results = struct.Struct(word_format(signature)), struct.Struct(code.result_format)
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())  # It owns the code.
+        self._engine.add_object_file(llvm.ObjectFileRef.from_data(code.object_file))
+        self._engine.finalize_object()
+        self._entry = _ENTRY(self._engine.get_function_address(code.entry))
+
+    def run(self, words: list[Any]) -> Any:
+        room = ctypes.create_string_buffer(self._results.size)
+        if self._entry(self._arguments.pack(*words), room):
+            raise RuntimeError(f"the compiled loop {self._name} raised an exception; NUMBA_DISABLE_JIT=1 shows which")
+        results = self._results.unpack(room)
+        return results if self._is_tuple else results[0] if results else None
+
+
+def _machine_code(function: Callable[..., Any], signature: Signature) -> MachineCode:
+    store, key = _store(function), (signature, _processor(), os.environ.get("NUMBA_BOUNDSCHECK"))
+    if store and (code := store.load(key)):
+        return code
+    _announce_compiling()
+    from ctnor_cli.runtime.compiler import compile_loop
+
+    code = compile_loop(function, signature, _steps, _target_machine())
+    if store:
+        store.save(key, code)
+    return code
+
+
+def _store(function: Callable[..., Any]) -> CodeStore | None:
+    source, name = function.__code__.co_filename, f"{function.__module__}.{function.__name__}"
+    folder = cache_folder(os.path.dirname(source))
+    return CodeStore(folder, f"{name}.{sys.implementation.cache_tag}", source) if folder else None
+
+
+@cache
+def _announce_compiling() -> None:
+    if os.getpid() == _FIRST_PROCESS and sys.stderr is not None and sys.stderr.isatty():
+        print("ctnor: compiling the inner loops; later runs reuse them", file=sys.stderr)
+
+
+@cache
+def _processor() -> tuple[str, str, str]:
+    """This machine's target triple, model and features."""
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    try:
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot tell on every platform.
+        features = ""
+    return llvm.get_process_triple(), llvm.get_host_cpu_name(), features
+
+
+def _target_machine() -> Any:
+    triple, model, features = _processor()
+    target = llvm.Target.from_triple(triple)
+    relocation = "static" if target.name.startswith("x86") else "pic" if target.name.startswith("ppc") else "default"
+    return target.create_target_machine(model, features, opt=2, reloc=relocation, jit=True)

@@ -3,13 +3,16 @@ import resource
 import shutil
 import subprocess
 import sys
+from typing import NamedTuple
 
+import numpy as np
 import pytest
 
 from ctnor_cli.runtime.code_store import PACKAGE
+from ctnor_cli.runtime.jit import compiled, step
 
 MODULE = "from ctnor_cli.runtime.jit import compiled\n\n@compiled\ndef double(x):\n    return 2 * x\n"
-REPORT = "import loop; print(loop.double(2), sum(loop.double.stats.cache_hits.values()))"
+REPORT = "import loop, sys; print(loop.double(2), int('numba' not in sys.modules))"  # 1 if the code came from disk
 
 
 @pytest.fixture
@@ -32,8 +35,8 @@ def run(tmp_path):
 
 def test_compiled_code_is_kept_when_the_install_and_home_are_read_only_and_renewed_when_damaged(run, tmp_path):
     assert [run(), run()] == ["4 0\n", "4 1\n"]
-    for path in (tmp_path / "tmp").rglob("*.nbc"):
-        path.write_bytes(b"")
+    for path in (tmp_path / "tmp").rglob("*.code"):
+        path.write_bytes(path.read_bytes().replace(b"ELF", b"elf") + b"?")
     assert [run(), run()] == ["4 0\n", "4 1\n"]
 
 
@@ -56,7 +59,7 @@ def test_compiling_is_announced_on_a_terminal_and_only_once(run):
 def test_a_failed_write_revives_no_older_code(run, tmp_path):
     assert run() == "4 0\n"
     (tmp_path / "install" / "loop.py").write_text(MODULE.replace("2 * x", "30 * x"))
-    assert run(preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096))) == "60 0\n"
+    assert run(preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))) == "60 0\n"
     assert [run(), run()] == ["60 0\n", "60 1\n"]
     assert len([path for path in (tmp_path / "tmp").rglob("*") if path.is_file()]) == 1
 
@@ -67,3 +70,53 @@ def test_a_constant_from_another_file_of_the_package_renews_the_code(run, tmp_pa
     for factor in (3, 50):
         (package / "factor.py").write_text(f"K = {factor}\n")
         assert run() == f"{2 * factor} 0\n"
+
+
+class Scale(NamedTuple):
+    factors: tuple
+    doubled: bool
+
+
+@step
+def scaled(value, scale):
+    return value * scale.factors[0] * scale.factors[1] * (1 + scale.doubled)
+
+
+@compiled
+def weigh(table, scale, rows, missing):
+    total = 0.0
+    for row in range(table.shape[0]):
+        for column in range(table.shape[1]):
+            total += scaled(table[row, column], scale) * (row + 2 * column)
+        rows[row]["total"] = total
+    return total, -table.shape[0], missing is None, table[0, 1]
+
+
+@pytest.mark.parametrize("view", [np.s_[:], np.s_[::-2, 1::2]])
+@pytest.mark.parametrize(("doubled", "missing"), [(True, None), (np.False_, 1)])
+def test_a_loop_gives_what_python_gives(view, doubled, missing):
+    table, scale = np.arange(-4, 20, dtype=np.int16).reshape(4, 6)[view], Scale((np.int32(-3), 0.5), doubled)
+    table.flags.writeable = False
+    found, right = np.zeros((2, 4), [("tag", "u1"), ("total", "f8")])
+    assert weigh(table, scale, found, missing) == weigh.__wrapped__(table, scale, right, missing)
+    assert found.tolist() == right.tolist()
+
+
+def test_an_exception_in_a_loop_is_not_lost():
+    @compiled
+    def positive(number):
+        if number < 0:
+            raise ValueError
+
+    assert positive(1) is None
+    with pytest.raises(RuntimeError, match="positive raised"):
+        positive(-1)
+
+
+def test_a_loop_that_needs_numba_to_run_is_refused():
+    @compiled
+    def draw():
+        return np.random.random()
+
+    with pytest.raises(TypeError, match="cannot run on its own"):
+        draw()
