@@ -9,6 +9,8 @@ from ctnor_cli.model.arrays import Compact, Indices, Integers, Mask, Times, stab
 from ctnor_cli.model.rhythm import periods, rhythm_columns
 from ctnor_cli.trace.arrays import offsets_of, rows_of
 
+MOST_WAVE_EVENTS = 1_000_000  # an output's events times its inputs; past it, all inputs have one wave
+
 Columns = tuple[Integers, Integers, Indices, Compact]  # the output and size of each; then all their rows and values
 
 
@@ -22,6 +24,9 @@ def _waves(fit: Fit, plausible: Mask, time: Times) -> Iterator[Columns]:
     """The waves of each pair's input; for a pair that shares a shape, those of its whole group."""
     stage = fit.stage
     source = np.where(fit.shape >= 0, stage.channels + stage.group[fit.channel], fit.channel)
+    output, _ = np.divmod(np.unique((fit.output * (stage.everything + 1) + source)[plausible]), stage.everything + 1)
+    crowded = np.bincount(output, minlength=len(fit.outputs)) * np.diff(fit.design.first_row) > MOST_WAVE_EVENTS
+    source[crowded[fit.output]] = stage.everything
     some, share = fit.responsibility
     sources, entry_row = source[fit.entry_pair[some]], fit.entries.row[some]
     order = stable_order(sources)

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from ctnor_cli.errors import TooLarge
 from ctnor_cli.inference.dependencies.links import OutputFindings
 from ctnor_cli.inference.dependencies.shared_shapes import learn
 from ctnor_cli.inference.dependencies.stage import ROUNDS, Stage
@@ -13,9 +14,12 @@ from ctnor_cli.inference.dependencies.testing import Task, analyse_outputs
 from ctnor_cli.inference.dependencies.timeline import Timeline, grid_for
 from ctnor_cli.model.arrays import Integers
 from ctnor_cli.model.grid import Grid
+from ctnor_cli.model.pairs import BUSY
 from ctnor_cli.trace.host import Host
 
-BATCH_EVENTS, BATCH_PAIRS = 20_000, 20_000  # Outputs are fitted together up to these, which bound the memory.
+# Outputs are fitted together up to so many events and pairs, and so many possible pairs. That bounds the memory.
+BATCH, BATCH_SLOTS = 25_000, 2_000_000
+MOST_SERVICES = 10_000
 
 
 def analyse_host(task: Task, host: Host) -> list[OutputFindings]:
@@ -24,6 +28,12 @@ def analyse_host(task: Task, host: Host) -> list[OutputFindings]:
 
 
 def rounds(task: Task, host: Host, grid: Grid) -> Iterator[tuple[Stage, list[OutputFindings]]]:
+    services = len({(channel.service, channel.endpoint) for channel in host.inputs.channels + host.outputs.channels})
+    if services > MOST_SERVICES:
+        raise TooLarge(
+            f"{host.address} serves or calls {services:,} services, and the limit is {MOST_SERVICES:,}; leave the host "
+            "out with --exclude, or in an event table give paths as `endpoint`"
+        )
     timeline = Timeline.of(host, grid, task.model.autocorrelation)
     pending = np.flatnonzero(timeline.outputs.events.counts).tolist()
     for roles, tested in ROUNDS[task.model.inputs]:
@@ -43,7 +53,8 @@ def _analyse(task: Task, stage: Stage, outputs: Integers) -> list[OutputFindings
         from ctnor_cli.inference.dependencies.baselines import Baseline  # It needs SciPy, which is slow to import.
 
         return list(map(Baseline(stage).analyse, outputs.tolist()))
-    cost = stage.timeline.outputs.events.counts[outputs] / BATCH_EVENTS + stage.channels / BATCH_PAIRS
+    events = stage.timeline.outputs.events.counts[outputs]
+    cost = (events + np.minimum(stage.channels, BUSY * events)) / BATCH + stage.channels / BATCH_SLOTS
     batches = np.split(outputs, np.flatnonzero(np.diff((cost.cumsum() - cost).astype(int))) + 1)
     found = task.pool.map(partial(analyse_outputs, task, learn(stage, outputs)), batches, "outputs")
     return [item for batch in found for item in batch]

@@ -102,11 +102,16 @@ class Stage:
         serving, ending = (observed.union([np.column_stack([first, end + near])]) for first in firsts)
         return serving, ending
 
+    @property
+    def everything(self) -> int:
+        return self.channels + len(self.families)
+
     def load(self, source: int) -> Load:
-        """The events of an input channel, or of the group `source - channels`."""
+        """The events of an input channel, of the group `source - channels`, or of `everything`."""
         if source not in self._loads:
-            channels = [source] if source < self.channels else np.flatnonzero(self.group == source - self.channels)
-            time = np.sort(self.events.time[rows_of(self.events.offsets, np.asarray(channels))])
+            chosen = self.used if source == self.everything else self.group == source - self.channels
+            channels = np.array([source]) if source < self.channels else np.flatnonzero(chosen)
+            time = np.sort(self.events.time[rows_of(self.events.offsets, channels)])
             self._loads[source] = Load.of(time, self.timeline.grid, self.timeline.spans)
         return self._loads[source]
 
