@@ -1,6 +1,7 @@
 """Calls as Ethernet frames on pooled TCP connections. Checksums are left zero, as they are under offloading."""
 
 import heapq
+import random
 import struct
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -42,6 +43,7 @@ def _messages(port: int, route: int, item: int) -> tuple[bytes, bytes]:
 def pooled_frames(calls: np.ndarray) -> Frames:
     """A call takes the connection to its server that has been idle longest, or opens one. None is closed."""
     pools: dict[tuple[int, int], list[tuple[int, int, End, End]]] = defaultdict(list)
+    numbers = random.Random(0)  # A connection's first sequence numbers are random (RFC 6528).
     opened: Counter[int] = Counter()
     waiting: list[tuple[int, bytes]] = []
     for number, (start, end, client, server, port, route) in enumerate(calls.tolist()):
@@ -52,8 +54,8 @@ def pooled_frames(calls: np.ndarray) -> Frames:
         if pool and pool[0][0] < start:
             *_, near, far = heapq.heappop(pool)
         else:
-            near = End(client, FIRST_CLIENT_PORT + opened[client], start // 4000 % 2**32)
-            far = End(server, port, end // 4000 % 2**32)
+            near = End(client, FIRST_CLIENT_PORT + opened[client], numbers.getrandbits(32))
+            far = End(server, port, numbers.getrandbits(32))
             opened[client] += 1
             frames += (start, near.send(far, SYN)), (start + STEP, far.send(near, SYN | ACK))
         request, reply = _messages(port, route, start % 100_000)

@@ -43,9 +43,13 @@ class Packets:
     def columns(self) -> dict[str, Any]:
         return {column.name: getattr(self, column.name) for column in fields(self) if column.name != "data"}
 
+    def only(self, rows: NDArray[Any]) -> "Packets":
+        """These rows, with the same `data`."""
+        return Packets(**{name: column.take(rows) for name, column in self.columns.items()}, data=self.data)
+
     def taken(self, rows: NDArray[Any]) -> "Packets":
         """These rows, with a copy of their part of `data`."""
-        columns = {name: column[rows] for name, column in self.columns.items()}
+        columns = dict(self.only(rows).columns)
         starts = columns["payload_start"]
         first, stop = starts.min(initial=len(self.data)), (starts + columns["captured"]).max(initial=0)
         columns["payload_start"] = starts - first

@@ -17,7 +17,7 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
 from ctnor_cli.runtime.code_store import MachineCode
-from ctnor_cli.runtime.entry import ENTRY, entry_module, numba_type, result_format
+from ctnor_cli.runtime.entry import ENTRY, entry_module, is_tuple, numba_type, result_format
 from ctnor_cli.runtime.signatures import Signature
 
 _RUNTIMES = ("numba", "NRT", "Py", "_Py")  # how the names of Numba's and Python's C functions begin
@@ -51,9 +51,7 @@ def compile_loop(
         if loop.library.has_dynamic_globals or any(name.startswith(_RUNTIMES) for name in needs):
             raise TypeError(f"{function.__name__} cannot run on its own: it uses a large global array, or {needs}")
         result = loop.signature.return_type
-        return MachineCode(
-            ENTRY, result_format(result), isinstance(result, types.BaseTuple), machine.emit_object(module)
-        )
+        return MachineCode(ENTRY, result_format(result), is_tuple(result), machine.emit_object(module))
 
 
 @cache

@@ -32,6 +32,10 @@ def numba_type(kind: Any) -> Any:
     return _NUMBERS[kind]
 
 
+def is_tuple(kind: Any) -> bool:
+    return isinstance(kind, types.BaseTuple)
+
+
 def result_format(result: Any) -> str:
     """For `struct`. Each number takes a word."""
     return "".join({types.boolean: "?7x", types.int64: "q", types.float64: "d"}[_widened(k)] for k in _numbers(result))
@@ -47,7 +51,7 @@ def entry_module(loop: Any) -> Any:
     values = [_argument(context, builder, kind, arguments) for kind in kinds]
     callee = context.declare_function(module, loop.fndesc)
     status, returned = context.call_conv.call_function(builder, callee, result, kinds, values)
-    numbers = cgutils.unpack_tuple(builder, returned) if isinstance(result, types.BaseTuple) else [returned]
+    numbers = cgutils.unpack_tuple(builder, returned) if is_tuple(result) else [returned]
     for kind, number in zip(_numbers(result), numbers, strict=False):
         wide = context.cast(builder, number, kind, _widened(kind))
         place = builder.bitcast(next(results), context.get_data_type(_widened(kind)).as_pointer())
@@ -57,7 +61,7 @@ def entry_module(loop: Any) -> Any:
 
 
 def _numbers(result: Any) -> list[Any]:
-    return list(result.types) if isinstance(result, types.BaseTuple) else [] if result == types.none else [result]
+    return list(result) if is_tuple(result) else [] if result == types.none else [result]
 
 
 def _widened(number: Any) -> Any:
@@ -71,8 +75,8 @@ def _words(builder: Any, first: Any) -> Iterator[Any]:
 
 
 def _argument(context: Any, builder: Any, kind: Any, words: Iterator[Any]) -> Any:
-    if isinstance(kind, types.BaseTuple):
-        return context.make_tuple(builder, kind, [_argument(context, builder, item, words) for item in kind.types])
+    if is_tuple(kind):
+        return context.make_tuple(builder, kind, [_argument(context, builder, item, words) for item in kind])
     if kind == types.none:
         return context.get_dummy_value()
     word = builder.load(next(words))

@@ -166,6 +166,32 @@ def test_the_same_traffic_replayed_under_other_addresses_is_no_translation(read)
     assert len(read(in_order(frames))) == 20
 
 
+@pytest.mark.parametrize("server", [BACKEND, "10.0.0.2:80"])
+@pytest.mark.parametrize("takes", [1, 30])
+def test_two_connections_that_draw_one_first_number_stay_apart(read, wire, server, takes):
+    one, other = connection(POD, BACKEND, wire=wire), connection("10.0.0.1:40000", server, wire=wire)
+    other.next[1] += 123_456_789
+    one.open(0).call(1, takes)
+    other.open(0.01).call(1, takes)
+    assert links(read(wire.in_order())) == {
+        ("10.244.1.5", "10.244.1.9", "tcp/8080"),
+        ("10.0.0.1", server.partition(":")[0], f"tcp/{server.partition(':')[2]}"),
+    }
+
+
+def test_unanswered_packets_that_share_one_number_make_up_no_link(read, wire):
+    for start, client, server in ((0, POD, BACKEND), (0.01, "10.0.0.1:40000", "10.0.0.2:80")):
+        connection(client, server, wire=wire).syn(start).syn(start + 1000, again=True)
+        wire.udp(start + 5, client, server, 8, b"hits:1|c", identification=7)
+    ends_of_links = {link[:2] for link in links(read(wire.in_order()))}
+    assert ends_of_links == {("10.244.1.5", "10.244.1.9"), ("10.0.0.1", "10.0.0.2")}
+
+
+def test_a_connection_that_no_backend_answers_is_translated(read):
+    wire = connection(POD, BACKEND).syn(0).syn(1000, again=True).wire
+    assert_alike(read(in_order(seen_as(wire, POD, PATHS["service address"]))), read(wire))
+
+
 def test_a_question_to_two_resolvers_is_two_calls(read):
     wire = Wire()
     for number in range(10):
@@ -198,7 +224,7 @@ def test_totals_and_nearest_donors_agree_with_brute_force():
     key, donors = keys.mixed(rng.integers(0, 30, 200)), rng.random(200) < 0.2
     time = np.sort(rng.integers(0, 10**9, 200))
     alike = key[:, None] == key
-    assert keys.total(key).tolist() == alike.sum(axis=1).tolist()
+    assert keys.total(keys.grouped(key)).tolist() == alike.sum(axis=1).tolist()
     distance = np.where(alike & donors, np.abs(time[:, None] - time), np.inf)
     right = np.where(np.isfinite(distance.min(axis=1)), distance.argmin(axis=1), -1)
-    assert keys.nearest(key, time, donors).tolist() == right.tolist()
+    assert keys.nearest(keys.grouped(key), time, donors).tolist() == right.tolist()

@@ -6,7 +6,7 @@ restored. That leaves two one-way flows, which share one socket.
 
 import numpy as np
 
-from ctnor_cli.calls.translation.keys import mixed, nearest, total
+from ctnor_cli.calls.translation.keys import grouped, mixed, nearest, total
 from ctnor_cli.calls.translation.sockets import Sockets, is_loopback
 from ctnor_cli.capture.packets import ACK, SYN, TCP, UDP
 from ctnor_cli.trace.arrays import Integers, Mask
@@ -21,8 +21,10 @@ def join_halves(seen: Sockets) -> tuple[Sockets, Mask]:
     since the port of a local proxy or resolver says nothing about the service.
     """
     packets = seen.packets
-    one_way = total(seen.flow) == total(seen.path)
+    one_way = total(seen.by_flow, seen.source != seen.source[seen.by_flow]) == 0
     asks, answers = _exchanges(seen, np.flatnonzero(one_way & ~seen.made_up))
+    if not len(asks):
+        return seen, np.zeros(len(seen), bool)
     local = is_loopback(packets.destination_high[asks], packets.destination_low[asks])
     # A resolver's port stands for one address, also in the questions that it leaves unanswered.
     listener = np.where(one_way & (packets.protocol == UDP), seen.destination, seen.path)
@@ -50,7 +52,7 @@ def _spread(seen: Sockets, key: Integers, models: Integers, ends: Integers) -> t
         return models, ends
     end = np.full(len(seen), -1)
     end[models] = ends
-    model = nearest(key, seen.packets.time, end >= 0)
+    model = nearest(grouped(key), seen.packets.time, end >= 0)
     rows = np.flatnonzero(model >= 0)
     rows = rows[seen.same_connection(rows, model[rows])]
     return rows, end[model[rows]]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ctnor_cli.runtime.jit import compiled
 from ctnor_cli.trace.arrays import Column, Integers, Mask
 
 _ODD = np.uint64(0x9E3779B97F4A7C15)
@@ -18,34 +19,47 @@ def mixed(*columns: Column) -> Column:
     return key
 
 
-def grouped(key: Column) -> tuple[Integers, Mask]:
-    """The rows with equal hashes together, each group in its old order, and where the groups begin."""
-    # Sorting values that carry their row number is ten times as fast as a stable argsort.
-    bits = np.uint64(len(key).bit_length())
-    packed = np.sort(key << bits | np.arange(len(key), dtype=np.uint64))
-    order = (packed & ~(~np.uint64(0) << bits)).astype(np.int64)
-    ordered, begins = key[order], np.ones(len(key), bool)
-    begins[1:] = ordered[1:] != ordered[:-1]
-    return order, begins
-
-
-def total(key: Column, amount: Column | None = None) -> Column:
-    """For each row, the sum of `amount` over the rows with its key, or else their number."""
-    order, begins = grouped(key)
+def grouped(key: Column) -> Integers:
+    """For each row its group, which is the first row with the same key."""
     group = np.empty(len(key), np.int64)
-    group[order] = np.cumsum(begins) - 1
+    _group(key, np.zeros(2 << len(key).bit_length(), np.int32), group)
+    return group
+
+
+def total(group: Integers, amount: Column | None = None) -> Column:
+    """For each row, the sum of `amount` over the rows of its group, or else their number."""
     return np.bincount(group, amount)[group]
 
 
-def nearest(key: Column, time: Integers, donors: Mask) -> Integers:
-    """For each row, the donor with its key that is nearest in time, or -1. The rows are in order of time."""
-    order, _ = grouped(key)
-    places = np.flatnonzero(donors[order])
-    found = np.full(len(key), -1)
-    if len(places):
-        passed = np.cumsum(donors[order])
-        before, after = (order[places[at.clip(0, len(places) - 1)]] for at in (passed - 1, passed))
-        has_before, has_after = key[before] == key[order], key[after] == key[order]
-        nearer = np.abs(time[after] - time[order]) < np.abs(time[before] - time[order])
-        found[order] = np.where(has_after & (nearer | ~has_before), after, np.where(has_before, before, -1))
+def nearest(group: Integers, time: Integers, donors: Mask) -> Integers:
+    """For each row, the donor in its group that is nearest in time, or -1. The rows are in order of time."""
+    found = np.empty(len(group), np.int64)
+    _nearest(group, time, donors, np.full(len(group), -1), found)
     return found
+
+
+@compiled
+def _group(key: Column, slots: Column, group: Integers) -> None:
+    """`slots` is an empty hash table. A slot holds a row plus one."""
+    for row in range(len(key)):
+        at = np.int64(key[row] * _ODD >> _HALF) & (len(slots) - 1)
+        while slots[at] and key[slots[at] - 1] != key[row]:
+            at = (at + 1) & (len(slots) - 1)
+        if not slots[at]:
+            slots[at] = row + 1
+        group[row] = slots[at] - 1
+
+
+@compiled
+def _nearest(group: Integers, time: Integers, donors: Mask, passed: Integers, found: Integers) -> None:
+    """`passed` is room for the donor that was last passed in each group, on the way forward and on the way back."""
+    for row in range(len(group)):
+        if donors[row]:
+            passed[group[row]] = row
+        found[row] = passed[group[row]]
+    for row in range(len(group) - 1, -1, -1):
+        if donors[row]:
+            passed[group[row]] = row
+        before, after = found[row], passed[group[row]]
+        if before < 0 or (after > row and time[after] - time[row] < time[row] - time[before]):
+            found[row] = after

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ctnor_cli.calls.translation.keys import mixed, total
+from ctnor_cli.calls.translation.keys import grouped, mixed, total
 from ctnor_cli.calls.translation.sockets import Sockets, is_loopback
 from ctnor_cli.capture.packets import IPV4_MAPPED, SYN, TCP
 from ctnor_cli.trace.arrays import Column, Mask
@@ -28,12 +28,12 @@ def inner_legs(seen: Sockets, redirected: Mask) -> Mask:
     to_inside |= _is_istio(packets.destination_high, packets.destination_low)
     local = from_inside | to_inside | (source == destination)
     outbound = redirected & ~local
-    outer = ~local & (total(seen.flow, outbound) == 0)
+    outer = ~local & (total(seen.by_flow, outbound) == 0)
     for pod in np.union1d(source[outbound & is_tcp], destination[from_istio]):
         sent = outer & (source == pod)
         inner |= _passed_on(seen, outbound & (source == pod), sent)
         inner |= local & is_tcp & np.isin(seen.destination, seen.source[sent & is_tcp])
-    return total(seen.flow, inner) > 0
+    return total(seen.by_flow, inner) > 0
 
 
 def _is_istio(high: Column, low: Column) -> Mask:
@@ -46,6 +46,6 @@ def _passed_on(seen: Sockets, outbound: Mask, sent: Mask) -> Mask:
     speaks = (packets.payload > 0) | (packets.flags & SYN != 0)
     onward, asks, time = packets.time[sent & speaks], packets.payload[rows] > 0, packets.time[rows]
     followed = np.searchsorted(onward, time + RELAY_LAG) > np.searchsorted(onward, time)
-    service, relayed = seen.destination[rows], np.zeros(len(seen), bool)
+    service, relayed = grouped(seen.destination[rows]), np.zeros(len(seen), bool)
     relayed[rows] = (2 * total(service, asks & followed) >= total(service, asks)) & (packets.protocol[rows] == TCP)
     return relayed & sent.any()

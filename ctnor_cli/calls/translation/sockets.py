@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ctnor_cli.calls.sequences import LARGEST_WINDOW
-from ctnor_cli.calls.translation.keys import mixed
+from ctnor_cli.calls.translation.keys import grouped, mixed
 from ctnor_cli.capture.packets import IPV4_MAPPED, TCP, Packets
 from ctnor_cli.trace.arrays import Column, Integers, Mask
 
@@ -43,6 +43,10 @@ class Sockets:
         return mixed(self.flow, self.source)
 
     @cached_property
+    def by_flow(self) -> Integers:
+        return grouped(self.flow)
+
+    @cached_property
     def made_up(self) -> Mask:
         """TCP packets whose numbers may well be those of another connection."""
         numbers = np.maximum(self.packets.sequence, self.packets.acknowledgment)
@@ -64,10 +68,11 @@ class Sockets:
         if not len(rows):
             return self
 
-        def moved(source: Column, destination: Column) -> list[Column]:
+        def moved(source: Column, destination: Column) -> tuple[Column, Column]:
             ends = np.concatenate([source, destination])
-            ends[rows], ends[len(self) + rows] = ends[sources], ends[destinations]
-            return np.split(ends, 2)
+            source, destination = ends[: len(self)], ends[len(self) :]
+            source[rows], destination[rows] = ends[sources], ends[destinations]
+            return source, destination
 
         columns: dict[str, Column] = {}
         for part in PARTS:

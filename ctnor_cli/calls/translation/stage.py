@@ -46,7 +46,7 @@ class Translation:
     def _real(self, packets: Packets, start: int, stop: int) -> Packets:
         """What remains of the rows from `start` to `stop`."""
         order = np.argsort(packets.time, kind="stable")
-        seen = Sockets.of(packets.taken(order))
+        seen = Sockets.of(packets.only(order))
         real, copies = join_twins(seen)
         if stop == len(seen):
             copies |= _not_yet_translated(seen, real)
@@ -55,7 +55,7 @@ class Translation:
         self._found |= real is not seen or bool(copies.any())
         wanted = (order >= start) & (order < stop)
         self.copies += int(np.count_nonzero(wanted & copies))
-        return real.packets.taken(np.flatnonzero(wanted & ~copies))
+        return real.packets.only(np.flatnonzero(wanted & ~copies))
 
 
 def _not_yet_translated(seen: Sockets, real: Sockets) -> Mask:
