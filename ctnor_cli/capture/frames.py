@@ -1,4 +1,4 @@
-"""What pcap and pcapng share: a reusable window on the input, and the table of the frames that lie in it."""
+"""What pcap and pcapng share: a window on the input, and the table of the frames that lie in it."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,7 +26,7 @@ class CutOff(Exception):
 
 
 class Window:
-    """The input from `data[at]` to `data[end]`, and a table for the frames found there. A read overwrites both."""
+    """The input from `data[at]` to `data[end]`, and a table for the frames found there. Each read gives new `data`."""
 
     def __init__(self, source: Source) -> None:
         self.source = source
@@ -39,8 +39,7 @@ class Window:
         """Whether `size` more bytes exist. Reads until they are in the window."""
         if self.end - self.at < size:
             rest = self.data[self.at : self.end]
-            if size > len(self.data):
-                self.data = np.empty(size, np.uint8)
+            self.data = np.empty(max(size, READ_SIZE), np.uint8)
             self.data[: len(rest)] = rest
             self._dropped += self.at
             self.at, self.end = 0, len(rest) + self.source.readinto(self.data[len(rest) :])

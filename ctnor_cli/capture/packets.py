@@ -37,7 +37,7 @@ class Packets:
     identification: NDArray[np.uint16]  # IPv4's; 0 for IPv6
     payload_start: NDArray[np.int32]  # where a TCP segment's payload begins in `data`
     captured: NDArray[np.int32]  # how much of that payload is there
-    data: NDArray[np.uint8]  # shared by all rows; the reader overwrites it with the next batch
+    data: NDArray[np.uint8]  # shared by all rows, and perhaps by other batches
 
     @cached_property
     def columns(self) -> dict[str, Any]:

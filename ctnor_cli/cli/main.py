@@ -1,6 +1,7 @@
 """The `ctnor` command: finds the subcommand, and turns every failure into one line and exit status 2."""
 
 import atexit
+import ctypes
 import gc
 import importlib
 import logging
@@ -17,6 +18,7 @@ from ctnor_cli.report.text import printable
 
 COMMANDS = ("deps", "bound", "changepoint", "monitor", "graph", "traces", "info", "channels", "events", "simulate")
 TROUBLE = 2
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # mallopt(3)
 
 
 class _Commands(click.Group):
@@ -91,12 +93,21 @@ def _fill_closed_streams() -> None:
                 setattr(sys, name, os.fdopen(descriptor, "w", errors="backslashreplace"))
 
 
+def _keep_freed_memory() -> None:
+    """glibc would hand large arrays back to the kernel, and then take a fault on every page of the next ones."""
+    with suppress(AttributeError, OSError, TypeError):  # Another C library.
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 64 << 20)
+
+
 def main() -> None:
     _fill_closed_streams()
     # BLAS threads would fight --jobs for the cores, and would make sums depend on the machine.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make many objects and little garbage. Collecting them, now and at exit, costs a fifth of a short run.
     gc.set_threshold(200_000)
+    _keep_freed_memory()
     status = run(sys.argv[1:])
     for stream in (sys.stdout, sys.stderr):
         with suppress(OSError, AttributeError):

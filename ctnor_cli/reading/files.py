@@ -14,6 +14,7 @@ from ctnor_cli.capture.packets import Packets, Tally
 from ctnor_cli.capture.reader import is_capture, read_packets
 from ctnor_cli.capture.source import Source
 from ctnor_cli.errors import CtnorError
+from ctnor_cli.runtime.threads import consume
 from ctnor_cli.trace.activity import Activity
 from ctnor_cli.trace.arrays import Column, Integers
 from ctnor_cli.trace.faults import Fault
@@ -70,27 +71,40 @@ class EventFile:
     table: "EventTable | None" = None  # for its account of the rows; kept only by `read_file(..., summary=True)`
 
 
-def read_file(settings: ReadSettings, source: Source, *, summary: bool = False) -> CaptureFile | EventFile:
-    """Read a file of any kind. A `summary` of a capture has its tally and spans, but no flows or bursts."""
+def read_file(
+    settings: ReadSettings, source: Source, *, summary: bool = False, threaded: bool = False
+) -> CaptureFile | EventFile:
+    """Read a file of any kind. A `summary` of a capture has its tally and spans, but no flows or bursts.
+
+    If `threaded`, a capture's packets are folded on a second thread.
+    """
     head = source.peek(HEAD_SIZE)
     if is_saved(head):
         return EventFile(source.name, read_saved(source))
     if is_capture(head):
-        return read_capture(settings, source, summary=summary)
+        return read_capture(settings, source, summary=summary, threaded=threaded)
     if foreign := other_format(head):
         raise CtnorError(f"{source.name}: {foreign}")
     return _read_table(settings, source, summary)
 
 
 def read_capture(
-    settings: ReadSettings, source: Source, *, summary: bool = False, correction: Correction = AS_STORED
+    settings: ReadSettings,
+    source: Source,
+    *,
+    summary: bool = False,
+    threaded: bool = False,
+    correction: Correction = AS_STORED,
 ) -> CaptureFile:
     tally, activity, folder = Tally(), Activity(), Folder(settings)
     clock, translation = SteadyClock(correction.offset), Translation()
     batches = clock.steadied(read_packets(source, tally, tunnels=not settings.no_tunnels))
-    for packets in translation.undone(_watched(batches, activity)):
+
+    def fold(packets: Packets) -> None:
         if not summary:
             folder.add(correction.skew.undone(packets) if correction.skew else packets)
+
+    consume(fold, translation.undone(_watched(batches, activity)), threaded=threaded)
     return CaptureFile(
         source.name, tally, clock, correction, translation.copies, *activity.observed(), *folder.finish()
     )

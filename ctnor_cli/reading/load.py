@@ -12,7 +12,7 @@ from ctnor_cli.reading.files import CaptureFile, EventFile, read_file
 from ctnor_cli.reading.mending import checked_traffic, on_one_clock
 from ctnor_cli.reading.sources import Path, read_each
 from ctnor_cli.reading.vantage import Outline, clocks_differ, outline, series_spans
-from ctnor_cli.runtime.threads import Pool
+from ctnor_cli.runtime.threads import Pool, Threads
 from ctnor_cli.trace import spans as observed
 from ctnor_cli.trace.arranging import arranged
 from ctnor_cli.trace.arrays import Integers, absent
@@ -28,7 +28,8 @@ def load(sources: Sequence[Path], read: ReadSettings, pool: Pool) -> Trace:
 
     The order of the files does not matter. Warnings are logged.
     """
-    files = read_each(sources, partial(read_file, read), pool)
+    threaded = isinstance(pool, Threads) and pool.cores > 1
+    files = read_each(sources, partial(read_file, read, threaded=threaded), pool)
     for warning in (warning for file in files for warning in file.warnings):
         log.warning(warning)
     traces = told_apart([_usable(file, read) for file in files if isinstance(file, EventFile)])

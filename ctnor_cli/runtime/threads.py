@@ -17,6 +17,30 @@ class Pool(Protocol):
         """`function` of each item, in the items' order. `label` names the items on a progress bar."""
 
 
+def consume(function: Callable[[Item], None], items: Iterable[Item], *, threaded: bool) -> None:
+    """Call `function` on each item in turn. If `threaded`, that happens while the next item is being made."""
+    if not threaded:
+        for item in items:
+            function(item)
+        return
+    with ThreadPoolExecutor(1) as executor:
+        previous = executor.submit(lambda: None)
+        for item in items:
+            current = executor.submit(function, item)
+            previous.result()
+            previous = current
+        previous.result()
+
+
+def largest_first(
+    pool: Pool, function: Callable[[Item], Result], items: Sequence[Item], sizes: Sequence[int], label: str
+) -> list[Result]:
+    """Like `pool.map`, but no large item is left to run alone at the end."""
+    order = sorted(range(len(items)), key=lambda at: -sizes[at])
+    results = dict(zip(order, pool.map(function, [items[at] for at in order], label), strict=True))
+    return [results[at] for at in range(len(items))]
+
+
 def with_progress(results: Iterable[Result], total: int, label: str, shown: bool) -> Iterable[Result]:
     """`results`, with a progress bar if one is wanted and stderr is a terminal."""
     if not (shown and total > 1 and sys.stderr is not None and sys.stderr.isatty()):

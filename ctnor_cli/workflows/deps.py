@@ -5,10 +5,10 @@ from dataclasses import replace
 from functools import partial
 from typing import cast
 
-from ctnor_cli.errors import log
+from ctnor_cli.errors import log, naming_files
 from ctnor_cli.inference.clock import on_whole_ticks
 from ctnor_cli.inference.dependencies.discoveries import Discoveries, HostLinks, discover
-from ctnor_cli.inference.dependencies.rounds import Task, analyse_host
+from ctnor_cli.inference.dependencies.rounds import Task
 from ctnor_cli.reading.load import load
 from ctnor_cli.report.results.dependencies import DEPENDENCY_COLUMNS, DependencyReport, Placebo
 from ctnor_cli.report.summary import undecided_notes
@@ -26,7 +26,7 @@ from ctnor_cli.workflows.shared.called_endpoints import Pair, Reach, called_endp
 from ctnor_cli.workflows.shared.dependency_rows import HostRows
 from ctnor_cli.workflows.shared.first_run import compiling_aside
 from ctnor_cli.workflows.shared.hidden_endpoints import hidden_endpoints, visibility
-from ctnor_cli.workflows.shared.hosts import remarks, worth_fitting
+from ctnor_cli.workflows.shared.hosts import analyse_hosts, remarks, worth_fitting
 from ctnor_cli.workflows.shared.leaves import leaves
 from ctnor_cli.workflows.shared.models import dependency_models
 from ctnor_cli.workflows.shared.naming import named
@@ -41,7 +41,8 @@ def deps(
     """With `mapped`, the report has what a map needs. With `models`, it has that and the fitted models."""
     with compiling_aside(settings.run), open_pool(settings.run) as pool, timed("read"):
         trace = load(sources, settings.read, pool)
-    return dependencies(trace, settings, bound=bound, models=models, mapped=mapped)
+    with naming_files(sources):
+        return dependencies(trace, settings, bound=bound, models=models, mapped=mapped)
 
 
 def dependencies(
@@ -55,7 +56,7 @@ def dependencies(
     with open_pool(settings.run, forks=True) as pool:
         task = Task(settings.model, bound, models, pool if alone else Threads())
         with timed("fit and test"):
-            found = discover(pool.map(partial(analyse_host, task), analysed, "hosts"), settings.discovery)
+            found = discover(analyse_hosts(task, analysed, pool), settings.discovery)
         per_host = list(zip(analysed, found.hosts, strict=True))
         by_endpoint, placebo = settings.channels.by == "endpoint", None
         reaches: list[dict[Pair, Reach]] = [{} for _ in analysed]

@@ -1,16 +1,23 @@
 """Which hosts are fitted, and what a reader should know about them."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 
+from ctnor_cli.inference.dependencies.links import OutputFindings
+from ctnor_cli.inference.dependencies.rounds import Task, analyse_host
 from ctnor_cli.inference.settings import ModelSettings
 from ctnor_cli.model.grid import clock_tick
 from ctnor_cli.report.text import duration_text
+from ctnor_cli.runtime.forks import Forks
+from ctnor_cli.runtime.threads import Pool, largest_first
 from ctnor_cli.runtime.units import NANOSECONDS
 from ctnor_cli.trace.host import REQUEST, Host
 from ctnor_cli.trace.settings import ChannelSettings
 
 COARSE = 0.005  # seconds: a tick that hides usual delays
 CROWD, FEW_CALLS = 200, 30
+HEADROOM = 1.25  # A host's share of the work is often greater than its share of the events.
 
 
 def worth_fitting(hosts: Sequence[Host], settings: ChannelSettings) -> tuple[Sequence[Host], list[str]]:
@@ -26,6 +33,20 @@ def worth_fitting(hosts: Sequence[Host], settings: ChannelSettings) -> tuple[Seq
     return kept, [
         f"Not fitted: {crowd:,} hosts that serve nothing and make under {FEW_CALLS} calls; --host includes them."
     ]
+
+
+def analyse_hosts(task: Task, hosts: Sequence[Host], pool: Pool) -> list[list[OutputFindings]]:
+    """The findings of each host. One with more than a core's share of the events spreads its outputs over several."""
+    sizes = [len(host.inputs.time) + len(host.outputs.time) for host in hosts]
+    tasks = [task] * len(hosts)
+    if isinstance(pool, Forks) and len(hosts) > 1:
+        share = HEADROOM * pool.cores / sum(sizes)
+        tasks = [replace(task, pool=Forks(min(pool.cores, math.ceil(share * size)))) for size in sizes]
+    return largest_first(pool, _analyse, list(zip(tasks, hosts, strict=True)), sizes, "hosts")
+
+
+def _analyse(work: tuple[Task, Host]) -> list[OutputFindings]:
+    return analyse_host(*work)
 
 
 def remarks(hosts: Sequence[Host], settings: ModelSettings) -> list[str]:
