@@ -21,10 +21,18 @@ def statistics(links: np.ndarray, watched: Floats, calls: Floats, seconds: Float
     deviance = np.maximum(2 * xlogy(caused, ratio(caused, expected)).sum(axis=0), 0)
     # A period in which the pair is hardly there adds no more than the variance of its few calls.
     relevance = np.minimum(ratio(links["caused"], expected), 1)
-    dispersion, scatter = ((links[name] * relevance).max(axis=0) for name in ("dispersion", "scatter"))
+    dispersion = (links["dispersion"] * relevance).max(axis=0)
+    scatter = _scatter(links["scatter"], relevance, links["caused"], watched)
     # Requests that make one call or none scatter less than Poisson. Under the null, any difference is scatter too.
     difference = ratio((ratio(np.square(caused - expected), watched)).sum(axis=0), caused.sum(axis=0))
     return deviance / np.minimum(np.maximum(dispersion, 1), scatter + difference + LEAST_DISPERSION)
+
+
+def _scatter(scatter: Floats, relevance: Floats, caused: Floats, watched: Floats) -> Floats:
+    """The variance of the difference in weight over Poisson's: the larger of Student's estimate and Welch's."""
+    variance, total = scatter * caused, caused.sum(axis=0)
+    welch = (variance * ratio(watched[::-1], watched)).sum(axis=0)
+    return np.minimum(ratio(np.maximum(variance.sum(axis=0), welch), total), (scatter * relevance).max(axis=0))
 
 
 def _with_doubt(links: np.ndarray, watched: Floats, calls: Floats, seconds: Floats) -> Floats:
