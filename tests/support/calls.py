@@ -75,9 +75,9 @@ def site(rng, *, database=0.001, work=0.002, queries=3, refused=0.0, users=("use
     return links
 
 
-def compared(before, after, **options):
+def compared(before, after, models=False, **options):
     traces = [each if isinstance(each, Trace) else trace_of(each) for each in (before, after)]
-    return compare(*traces, Settings.of(jobs=1, **options))
+    return compare(*traces, Settings.of(jobs=1, **options), models=models)
 
 
 def scanned(trace, **options):

@@ -7,12 +7,8 @@ from typing import NamedTuple
 from ctnor_cli.report.report import Row, about_own_replies
 from ctnor_cli.report.results.changes import about_calls
 from ctnor_cli.trace.host import EVERY_REMOTE
-from ctnor_cli.workflows.changepoint.causes import MOSTLY, PARTLY, cause_of
-from ctnor_cli.workflows.changepoint.symptoms import (
-    Map,
-    own_share,
-    way,
-)
+from ctnor_cli.workflows.changepoint.causes import cause_of
+from ctnor_cli.workflows.changepoint.symptoms import MOSTLY, PARTLY, Map, own_share, way
 
 
 class Origin(NamedTuple):
@@ -43,6 +39,8 @@ def origins(rows: Iterable[Row], known: Map) -> list[Origin]:
             (slow, links), (others, _) = slow_links(host, way(row)), slow_links(row["output_remote"], way(row))
             if not (way(row) and own_share(row) >= MOSTLY and slow > others and slow >= links / 2):
                 host = row["output_remote"]
+        if known.is_common(row):
+            host = row["input_remote"]
         found.append(Origin(host, change, row))
     return found
 

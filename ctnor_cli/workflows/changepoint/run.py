@@ -7,6 +7,7 @@ from functools import partial
 
 from ctnor_cli.errors import CtnorError, log
 from ctnor_cli.inference.changes.compare import compare_host
+from ctnor_cli.inference.changes.endings import with_endings
 from ctnor_cli.inference.changes.scan import scan_host
 from ctnor_cli.inference.clock import on_whole_ticks
 from ctnor_cli.inference.dependencies.rounds import Task
@@ -69,6 +70,8 @@ def compare(before: Trace, after: Trace, settings: Settings, *, models: bool = F
         found = pool.map(partial(compare_host, Task(settings.model), settings.change.fast), periods, "hosts")
     with timed("test the calls"):
         tests = compare_calls(traces, known, settings)
+        if settings.model.inputs != "requests":
+            found = list(map(with_endings, periods, found))
     report = replace(
         change_report(periods, found, tests, settings, models), warnings=mismatches(traces) + coverage_warnings(known)
     )

@@ -5,14 +5,17 @@ from ctnor_cli.report.report import Row, about_own_replies
 from ctnor_cli.report.results.changes import about_calls
 from ctnor_cli.report.text import counted, duration_text, ratio_text, share_text
 from ctnor_cli.report.wording import DELAY_CHANGES, called_text, input_text, with_name
-from ctnor_cli.workflows.changepoint.causes import PARTLY
+from ctnor_cli.trace.host import REPLY
 from ctnor_cli.workflows.changepoint.symptoms import (
     FAILURE_CHANGES,
+    FEWER,
+    PARTLY,
     Map,
     callee,
     calls_moved,
     failed_more,
     gained,
+    replier,
     rise,
     way,
 )
@@ -35,6 +38,9 @@ def summary(host: str, change: str, ends: list[Row], symptoms: list[Row], known:
     elif about_calls(ends[0]):
         row = max(ends, key=lambda row: abs(gained(row)))
         sentences = [_durations(row, host, labels), _cost(row, host, symptoms, known, labels)]
+    elif reactions := [row for row in ends if row["host"] != host]:
+        row = max(reactions, key=calls_moved)
+        sentences = [_replies(row, reactions, labels), "They may carry an error" * (change in FEWER)]
     else:
         row = max(ends, key=calls_moved)
         others = {(each["input_service"], each["input_endpoint"], callee(each)) for each in ends}
@@ -89,12 +95,20 @@ def _cost(row: Row, host: str, symptoms: list[Row], known: Map, labels: Labels) 
     return f"This adds {duration_text(cost)} to {requests} on {_host(served['host'], labels)}"
 
 
+def _replies(row: Row, reactions: list[Row], labels: Labels) -> str:
+    callers = ", ".join(_host(host, labels) for host in sorted({each["host"] for each in reactions}))
+    service = with_name(row["input_service"], labels.served(*replier(row)))
+    return f"its replies on {service} lead to {'fewer' if row['change'] in FEWER else 'more'} calls on {callers}"
+
+
 def _pair(row: Row, labels: Labels) -> str:
     cause, target = input_text(row, labels), called_text(*callee(row), labels)
     before, after = ratio_text(row["weight_before"]), ratio_text(row["weight_after"])
     if row["change"] in DELAY_CHANGES:
         before, after = duration_text(row["delay_median_before_s"]), duration_text(row["delay_median_after_s"])
         return f"calls to {target} start {after} after {cause}, were {before}"
+    if row["input_role"] == REPLY:
+        return f"a {cause} is followed by {after} calls to {target}, were {before}"
     if row["change"] == "dropped":
         return f"{cause} no longer calls {target}; it made {before} calls each"
     if row["change"] == "added":

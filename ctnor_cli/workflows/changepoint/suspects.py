@@ -83,6 +83,8 @@ def _share(key: Key, ends: list[Row], known: Map, whole: float) -> float:
         return max(map(failed_more, ends))
     if about_calls(ends[0]):
         return sum(abs(gained(row)) * _own(row) for row in ends) / max(whole, 1e-9)
+    if replies := [row for row in ends if row["host"] != host]:  # of its replies, that callers now treat otherwise
+        return max(abs(row["weight_after"] - row["weight_before"]) for row in replies)
     calls = [
         max(row["weight_before"] or 0, row["weight_after"] or 0) * row["input_events_after"]
         for row in known.pairs[host]

@@ -3,13 +3,28 @@
 The calls of one request, one stall or one burst of retries are alike, so fifty of them may say no more than one.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.special import chdtrc, fdtrc, xlogy
 
-from ctnor_cli.model.arrays import Floats, Integers, Mask
+from ctnor_cli.model.arrays import Floats, Integers, Mask, Times
+from ctnor_cli.runtime.units import NANOSECONDS
 
+BLOCKS, SHORTEST_BLOCK = 30, 0.25  # Traffic drifts, so only a good part of a period is evidence about it.
 BORROWED_FREEDOM = 10  # the most weight that one period has in the variance of the other
 LEAST_VARIANCE = 1e-4  # of a logarithm: durations that agree within 1% do so because of the clock
+
+
+def block_seconds(periods: Sequence[float]) -> float:
+    """The length of a block, for periods of so many seconds."""
+    return max(min(periods) / BLOCKS, SHORTEST_BLOCK)
+
+
+def blocks_of(time: Times, seconds: float) -> Integers:
+    """The block of each of these sorted times, numbered without gaps."""
+    block = time // round(seconds * NANOSECONDS)
+    return np.cumsum(np.diff(block, prepend=block[:1]) > 0)
 
 
 def mean_test(values: list[Floats], blocks: list[Integers]) -> tuple[float, float]:

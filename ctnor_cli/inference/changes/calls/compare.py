@@ -5,19 +5,16 @@ from math import comb
 
 import numpy as np
 
-from ctnor_cli.inference.changes.calls.blocks import mean_test, share_test
+from ctnor_cli.inference.changes.calls.blocks import block_seconds, blocks_of, mean_test, share_test
 from ctnor_cli.inference.changes.calls.samples import FEWEST_CALLS, Sample, Subject
 from ctnor_cli.inference.settings import ChangeSettings
-from ctnor_cli.model.arrays import Integers
-from ctnor_cli.runtime.units import NANOSECONDS
 from ctnor_cli.trace import outcomes
 
 DURATION_CHANGES = ("takes_longer", "takes_less")
 # Tails are more restless than the median, so each percentile must move by this power of the least effect.
 POWERS = {50: 1, 75: 1.5, 90: 2, 99: 3}
 PERCENTILES = tuple(POWERS)
-# Durations drift, so only a good part of a period is evidence about them. A few seconds of failures are an outage.
-BLOCKS, SHORTEST_BLOCK, LONGEST_FAILURE_BLOCK = 30, 0.25, 1.0
+LONGEST_FAILURE_BLOCK = 1.0  # A few seconds of failures are an outage.
 TAIL_CALLS = 5  # beyond a percentile, in both periods together, for a test of it
 RESOLUTION = 1e-5  # seconds: keeps the logarithm of the shortest durations from swamping the rest
 LEAST_FAILURE_EFFECT = 0.01
@@ -34,10 +31,6 @@ class Comparison:
     samples: tuple[Sample, Sample]
     seconds: tuple[float, float]
     cuts: tuple[int, int, int] | None = None  # where the periods begin and end, if a scan chose them
-
-    @property
-    def block_seconds(self) -> float:
-        return max(min(self.seconds) / BLOCKS, SHORTEST_BLOCK)
 
     @property
     def load_ratio(self) -> float:
@@ -58,7 +51,7 @@ class CallTest:
 def duration_test(comparison: Comparison, settings: ChangeSettings) -> CallTest | None:
     """The strongest of the tests of the median and the tails, among those whose percentile moved enough."""
     answered = [sample.answered() for sample in comparison.samples]
-    blocks = [_blocks(sample, comparison.block_seconds) for sample in answered]
+    blocks = [blocks_of(sample.time, block_seconds(comparison.seconds)) for sample in answered]
     counts = [int(block.max(initial=-1)) + 1 for block in blocks]
     if min(counts) < FEWEST_CALLS:
         return None
@@ -99,8 +92,8 @@ def failure_test(comparison: Comparison, settings: ChangeSettings) -> CallTest |
     failed = [outcomes.failed(sample.outcome) for sample in concluded]
     if not any(part.any() for part in failed):
         return CallTest(comparison, "none", 0, 1, hypothesis=False)
-    seconds = min(comparison.block_seconds, LONGEST_FAILURE_BLOCK)
-    statistic, p_value = share_test(failed, [_blocks(sample, seconds) for sample in concluded])
+    seconds = min(block_seconds(comparison.seconds), LONGEST_FAILURE_BLOCK)
+    statistic, p_value = share_test(failed, [blocks_of(sample.time, seconds) for sample in concluded])
     before, after = (part.mean() for part in failed)
     change = "none"
     if _fails_more(max(before, after), min(before, after), settings):
@@ -112,9 +105,3 @@ def _fails_more(higher: float, lower: float, settings: ChangeSettings) -> bool:
     """By the odds, so that going from most calls to all of them counts."""
     odds_grew = higher * (1 - lower) > lower * (1 - higher) * (1 + settings.min_effect)
     return odds_grew and higher - lower >= LEAST_FAILURE_EFFECT
-
-
-def _blocks(sample: Sample, seconds: float) -> Integers:
-    """Each call's block, numbered without gaps."""
-    block = sample.time // round(seconds * NANOSECONDS)
-    return np.cumsum(np.diff(block, prepend=block[:1]) > 0)
