@@ -67,6 +67,7 @@ def test_a_callee_is_the_suspect_if_several_callers_give_up_at_its_replies(rng, 
     report = compared(callers(set()), callers(broken))
     assert [host for host, change in suspects(report) if change == "dropped"] == [suspect]
     assert ("They may carry an error" in report.suspects[0]["summary"]) == (suspect == "auth")
+    assert len(after_replies(report)) == (2 if suspect == "auth" else 0)  # Alone, it would repeat the request's row.
 
 
 def test_a_callee_that_stopped_its_own_calls_is_the_suspect(rng):
@@ -123,5 +124,5 @@ def test_a_monitor_reports_an_early_end_once_and_its_repair_once(rng):
     for trace in rest:
         report = news(baseline, trace, Settings.of(jobs=1), models=False)
         baseline.add(trace, report.rows, 10)
-        alarms.append(len(report.suspects))
+        alarms.append(sum(row["changed"] for row in after_replies(report)))
     assert alarms == [0, 1, 0, 0, 1, 0, 0]

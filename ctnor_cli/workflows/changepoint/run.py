@@ -27,6 +27,7 @@ from ctnor_cli.workflows.changepoint.endpoints import with_common_endpoints, wit
 from ctnor_cli.workflows.changepoint.faults import allowing_for_faults, mismatches
 from ctnor_cli.workflows.changepoint.pairing import has_pairs, paired, with_passing_clients_pooled
 from ctnor_cli.workflows.changepoint.question import Question
+from ctnor_cli.workflows.changepoint.repeats import without_repeats
 from ctnor_cli.workflows.changepoint.rows import change_report
 from ctnor_cli.workflows.changepoint.suspects import with_suspects
 from ctnor_cli.workflows.shared.first_run import compiling_aside
@@ -75,6 +76,8 @@ def compare(before: Trace, after: Trace, settings: Settings, *, models: bool = F
     report = replace(
         change_report(periods, found, tests, settings, models), warnings=mismatches(traces) + coverage_warnings(known)
     )
+    if settings.model.inputs == "auto":
+        report = without_repeats(report)
     return _finished(report, before, after, settings, notes + allowances)
 
 

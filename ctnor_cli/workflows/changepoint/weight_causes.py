@@ -46,19 +46,20 @@ def cause_of_weight(row: Row, known: Map) -> Row | None:
 
 
 def _at_replies(row: Row, known: Map, least: float) -> list[Row]:
-    """What ties a change to the replies of one callee, or a change after such replies to the host's other changes."""
-    pairs = known.pairs[row["host"]]
+    """Requests may end at replies that also end another host's; and a reply may come from a request cut short."""
     if row["input_role"] != REPLY:
         weights = known.weights(row)
-        return [pair for pair in pairs if known.is_common(pair) and weights.get(replier(pair), 0) >= least]
+        return [
+            pair
+            for pair in known.pairs[row["host"]]
+            if known.is_common(pair) and weights.get(replier(pair), 0) >= least
+        ]
     remote, service = replier(row)
-    further = [
+    return [
         pair
         for pair in known.pairs[remote]
         if pair["input_service"] == service and pair["change"] in MORE + FEWER and _moved(pair) >= least
     ]
-    same = [pair for pair in pairs if pair["input_role"] == REQUEST and callee(pair) == callee(row)]
-    return further or ([] if known.is_common(row) else same)
 
 
 def _new_mix(row: Row, known: Map) -> Row | None:
