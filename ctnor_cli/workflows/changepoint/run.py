@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-from ctnor_cli.errors import CtnorError, log
+from ctnor_cli.errors import CtnorError, log, naming_files
 from ctnor_cli.inference.changes.compare import compare_host
 from ctnor_cli.inference.changes.endings import with_endings
 from ctnor_cli.inference.changes.scan import scan_host
@@ -48,11 +48,12 @@ def changepoint(question: Question, settings: Settings, *, models: bool = False)
         raise CtnorError(f"--host {absent[0]} matches no address in the traces")
     if (old := _paths(question.before)) != (new := _paths(question.after)) and old & new:
         log.warning("%s is in both periods, which hides part of any change", min(old & new))
-    if question.scan:
-        report = scan(traces[0], settings, models=models)
-    else:
-        before, after = question.divide(traces[0]) if question.traces else traces
-        report = compare(before, after, settings, models=models)
+    with naming_files([*question.before, *question.after, *question.traces]):
+        if question.scan:
+            report = scan(traces[0], settings, models=models)
+        else:
+            before, after = question.divide(traces[0]) if question.traces else traces
+            report = compare(before, after, settings, models=models)
     for warning in report.warnings:
         log.warning("%s", warning)
     return report
