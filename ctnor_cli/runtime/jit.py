@@ -11,6 +11,7 @@ import sys
 import threading
 from collections.abc import Callable
 from functools import cache, wraps
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import llvmlite.binding as llvm
@@ -80,10 +81,7 @@ def _machine_code(function: Callable[..., Any], signature: Signature) -> Machine
     store, key = _store(function), (signature, _processor(), os.environ.get("NUMBA_BOUNDSCHECK"))
     if store and (code := store.load(key)):
         return code
-    _announce_compiling()
-    from ctnor_cli.runtime.compiler import compile_loop
-
-    code = compile_loop(function, signature, _steps, _target_machine())
+    code = import_compiler().compile_loop(function, signature, _steps, _target_machine())
     if store:
         store.save(key, code)
     return code
@@ -96,9 +94,13 @@ def _store(function: Callable[..., Any]) -> CodeStore | None:
 
 
 @cache
-def _announce_compiling() -> None:
+def import_compiler() -> ModuleType:
+    """That takes a while, so it also tells a person at a terminal why the first run pauses."""
     if os.getpid() == _FIRST_PROCESS and sys.stderr is not None and sys.stderr.isatty():
         print("ctnor: compiling the inner loops; later runs reuse them", file=sys.stderr)
+    from ctnor_cli.runtime import compiler
+
+    return compiler
 
 
 @cache
