@@ -6,8 +6,10 @@ import pytest
 import ctnor_cli
 from ctnor_cli.report.results.changes import CHANGE_COLUMNS
 from ctnor_cli.report.results.dependencies import DEPENDENCY_COLUMNS
+from ctnor_cli.report.traces.rows import COLUMNS as TRACE_COLUMNS
 from tests.support import manual
 
+OTHER_PAGES = [manual.ROOT / folder / "README.md" for folder in ("benchmarks", "sample_traces")]
 EXAMPLES = [pytest.param(*example, id=page.name) for page in manual.PAGES for example in manual.examples(page)]
 
 
@@ -24,14 +26,26 @@ def test_the_check_of_examples_can_fail():
     assert not manual.shows("1.0\n", "1.1\n") and not manual.shows("10.0.0.100\n", "10.0.0.101\n")
 
 
+def test_a_stale_example_is_renewed_in_the_same_places():
+    actual = "title 2\nnew\nskipped\nrow 7\nrow 8\nend\n"
+    assert manual.renewed("title 1\n...\nrow 6\nold\n...\n", actual) == "title 2\n...\nrow 7\nrow 8\n...\n"
+    assert manual.renewed("title 1\n", actual) == actual
+
+
 def test_the_command_reference_is_the_help_text():
     assert manual.REFERENCE.read_text().partition(manual.REFERENCE_MARK)[2] == manual.reference()
 
 
+def undescribed(names, page):
+    text = (manual.ROOT / "docs" / page).read_text()
+    return [name for name in names if not re.search(f"`{name}[`(]", text)]
+
+
 def test_every_column_and_public_name_is_described():
-    results, python = ((manual.ROOT / "docs" / name).read_text() for name in ("results.md", "python.md"))
-    assert [column for column in DEPENDENCY_COLUMNS + CHANGE_COLUMNS if f"`{column}`" not in results] == []
-    assert [name for name in ctnor_cli.__all__ if f"`{name}" not in python] == []
+    assert undescribed(DEPENDENCY_COLUMNS, "results.md") == []
+    assert undescribed([name for name in CHANGE_COLUMNS if name not in DEPENDENCY_COLUMNS], "changes.md") == []
+    assert undescribed(TRACE_COLUMNS, "traces.md") == []
+    assert undescribed(ctnor_cli.__all__, "python.md") == []
 
 
 def test_the_python_examples_run(monkeypatch):
@@ -41,7 +55,7 @@ def test_the_python_examples_run(monkeypatch):
     assert tried and not failed
 
 
-@pytest.mark.parametrize("page", manual.PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", manual.PAGES + OTHER_PAGES, ids=lambda page: str(page.relative_to(manual.ROOT)))
 def test_links_lead_somewhere_and_options_exist(page):
     text = page.read_text()
     for target, _, anchor in (link.partition("#") for link in re.findall(r"\]\((?!https?:)([^)]+)\)", text)):

@@ -19,13 +19,19 @@ model_options = bundle(
         metavar="[SERVICE=]FAMILY",
         help=f"The shape of delays: {', '.join(DELAYS)}. Repeats, as in tcp/631=uniform-gauss.  [default: auto]",
     ),
-    click.option("--window", metavar="DURATION", help="The longest delay considered.  [default: 2s]"),
+    click.option(
+        "--window",
+        metavar="DURATION",
+        help="How long after its reply a request may still cause a call. While it is open it may for 16 windows, "
+        "or for one if that is under 2s.  [default: 2s]",
+    ),
     click.option(
         "--no-autocorrelation",
         "autocorrelation",
         flag_value=False,
         default=True,
-        help="Do not let an output's own bursts and rhythm explain it.",
+        help="Do not let an output's own runs and rhythm, or waves of load, explain it, and skip the negative "
+        "controls.",
     ),
 )
 
@@ -64,16 +70,16 @@ change_options = bundle(
         default=f"{ChangeSettings.min_effect:.0%}",
         show_default=True,
         metavar="SHARE",
-        help="The least change that counts: the larger weight or delay must exceed the smaller by this share.",
+        help="The least change that counts: the larger figure must exceed the smaller by this share.",
     ),
     click.option(
         "--min-delay-effect",
         default="5ms",
         show_default=True,
         metavar="DURATION",
-        help="A delay must also move by this much.",
+        help="A delay or a duration must also move by this much.",
     ),
-    click.option("--fast", is_flag=True, help="Take a single M-step in place of each refit. Finds a little less."),
+    click.option("--fast", is_flag=True, help="Fit each period as `ctnor bound` would, without refits."),
 )
 
 exit_code_option = click.option("--exit-code", is_flag=True, help="Exit with 1 if a change was found.")

@@ -1,4 +1,4 @@
-"""Any bytes give a result or a CtnorError. docs/capture-formats.md says how to run this for longer."""
+"""Any bytes give a result or a CtnorError. docs/architecture.md says how to run this for longer."""
 
 import os
 import random

@@ -9,6 +9,8 @@ import os
 import re
 import subprocess
 import sys
+from difflib import SequenceMatcher
+from functools import cache
 from pathlib import Path
 
 import click
@@ -28,6 +30,7 @@ def examples(page):
     return [example for block in _BLOCK.findall(page.read_text()) for example in _EXAMPLE.findall(block)]
 
 
+@cache
 def run(command):
     path = os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])
     script = f"set -o pipefail; {command}"
@@ -55,7 +58,8 @@ def _close(wanted, found):
 
 
 def reference():
-    sections = []
+    """Each command's help. An option that an earlier command has in the same words is only named."""
+    sections, described = [], set()
     for name in COMMANDS:
         command = ctnor.get_command(None, name)
         context = click.Context(
@@ -64,22 +68,43 @@ def reference():
             terminal_width=110,
             **ctnor.context_settings | {"max_content_width": 110},
         )
-        text = command.get_help(context)
-        if name == "bound":
-            text = text.partition("\nOptions:")[0] + "\nOptions: those of `ctnor deps`."
-        sections.append(f"\n## ctnor {name}\n\n```text\n{text}\n```\n")
+        records = [
+            each.get_help_record(context) for each in command.get_params(context) if isinstance(each, click.Option)
+        ]
+        page = context.make_formatter()
+        command.format_usage(context, page)
+        command.format_help_text(context, page)
+        if new := [record for record in records if record not in described]:
+            with page.section("Options"):
+                page.write_dl(new)
+        if known := [re.search(r"--[\w-]+", record[0])[0] for record in records if record in described]:
+            with page.section("Options as above"):
+                page.write_text(" ".join(known).replace("-", "\0"))  # A line must not break at a hyphen.
+        described.update(records)
+        text = page.getvalue().replace("\0", "-")
+        sections.append(f"\n## ctnor {name}\n\n```text\n{text}```\n")
     return "".join(sections)
 
 
+def renewed(shown, actual):
+    """Each excerpt keeps its length. One that follows a `...` begins at the line that is most like its first."""
+    if "..." not in shown.splitlines():
+        return actual
+    lines, start, excerpts = actual.splitlines(keepends=True), 0, []
+    for excerpt in re.split(r"(?m)^\.\.\.\n", shown):
+        old = excerpt.splitlines(keepends=True)
+        if excerpts and old:
+            likeness = [SequenceMatcher(None, old[0], line).ratio() for line in lines[start:]]
+            start += likeness.index(max(likeness))
+        excerpts.append("".join(lines[start : start + len(old)]))
+        start += len(old)
+    return "...\n".join(excerpts)
+
+
 def _refreshed(match):
-    """An example that has gone stale keeps its number of opening lines."""
     command, shown = match.groups()
-    actual, lines = run(command), shown.splitlines()
-    if shown and shows(shown, actual):
-        return match[0]
-    if "..." in lines:
-        actual = "".join(actual.splitlines(keepends=True)[: lines.index("...")]) + "...\n"
-    return f"$ {command}\n{actual}"
+    actual = run(command)
+    return match[0] if shown and shows(shown, actual) else f"$ {command}\n{renewed(shown, actual)}"
 
 
 if __name__ == "__main__":
