@@ -6,7 +6,7 @@ import click
 import numpy as np
 import pandas as pd
 
-from benchmarks.evaluate import noisy_or, plots, proxy, shop, synthetic
+from benchmarks.evaluate import calibration, noisy_or, plots, proxy, shop, synthetic
 from benchmarks.evaluate.recordings import Proxy, Shop, found_in
 
 
@@ -23,6 +23,12 @@ def on_synthetic_data(runs: int, out: Path) -> None:
         plots.quantiles(out / f"figure-{number}.png", {f"{subject} tests on synthetic data": curves})
     show("Section 4: the binned noisy-or against CT-NOR", table := noisy_or.convergence())
     plots.convergence(out / "section-4.png", table)
+
+
+def on_confounders(hosts: int, out: Path) -> None:
+    rows = calibration.table(hosts)
+    rows.to_csv(out / "calibration.csv", index=False)
+    show(f"Calibration at --fdr 0.05, with {hosts} hosts of each size", calibration.summary(rows))
 
 
 def on_recordings(proxies: list[Proxy], shops: list[Shop], out: Path) -> None:
@@ -56,15 +62,18 @@ def on_recordings(proxies: list[Proxy], shops: list[Shop], out: Path) -> None:
 @click.command()
 @click.argument("folders", nargs=-1, type=click.Path(exists=True, file_okay=False, path_type=Path))
 @click.option("--runs", default=100, show_default=True, help="Of each synthetic experiment; 0 skips them.")
+@click.option("--hosts", default=30, show_default=True, help="Of each size in the calibration table; 0 skips it.")
 @click.option(
     "--out", default="build/evaluate", show_default=True, type=click.Path(path_type=Path), help="For figures."
 )
-def main(folders: tuple[Path, ...], runs: int, out: Path) -> None:
-    """Reproduce the paper, and score the recordings in FOLDERS, or else the samples."""
+def main(folders: tuple[Path, ...], runs: int, hosts: int, out: Path) -> None:
+    """Reproduce the paper, check the error rate, and score the recordings in FOLDERS, or else the samples."""
     recordings = found_in(list(folders))
     out.mkdir(parents=True, exist_ok=True)
     if runs:
         on_synthetic_data(runs, out)
+    if hosts:
+        on_confounders(hosts, out)
     on_recordings(*recordings, out)
     print(f"\nThe figures are in {out}.")
 

@@ -20,6 +20,7 @@ from ctnor_cli.inference.settings import ChangeSettings, DiscoverySettings, Mode
 from ctnor_cli.trace.periods import aligned
 
 TASK = Task(ModelSettings())
+FIRST_SEED = 100_000  # Use lower ones to develop the model.
 TRUE_CALLS = 10  # Few enough that a cautious test would miss them.
 WEIGHT_CHANGES = ("added", "dropped", "increased", "decreased")
 
@@ -67,13 +68,13 @@ def changes(kind: str, sizes: dict[str, Any], seeds: Iterable[int]) -> Tally:
     return Tally(int((listed & ~np.array(true)).sum()), int((listed & true).sum()), len(results))
 
 
-def table(seeds: range) -> pd.DataFrame:
-    """A row for each kind and size. Each gets its own seeds, beginning with `seeds`."""
+def table(hosts: int) -> pd.DataFrame:
+    """A row for each kind and size. Each gets its own seeds."""
     rows = []
     for test, kinds in ((dependencies, confounders.KINDS), (changes, steady.KINDS)):
         for kind, (_, sweep) in kinds.items():
             for number, sizes in enumerate(sweep):
-                tally = test(kind, sizes, [seed + number * len(seeds) for seed in seeds])
+                tally = test(kind, sizes, range(first := FIRST_SEED + number * hosts, first + hosts))
                 rows.append({"test": test.__name__, "traffic": kind, "sizes": str(sizes), **vars(tally)})
     return pd.DataFrame(rows)
 

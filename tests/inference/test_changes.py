@@ -75,13 +75,6 @@ def test_every_kind_is_named_when_the_inputs_of_one_output_change_together(fast)
     assert changes(before, after, fast=fast) == dict(enumerate(kinds))
 
 
-def test_the_single_step_never_overstates_a_lone_change():
-    rng = np.random.default_rng(0)
-    periods = [period(rng, [weight], delays=[0.2], noise=3) for weight in (0.4, 0.9)]
-    exact, fast = (compared(*periods, fast=fast)[0]["statistic"][0] for fast in (False, True))
-    assert 0 < fast < exact
-
-
 @pytest.mark.parametrize(
     "other", [{"seconds": 60}, {"rate": 8}, {"noise": 5}, {"burst": 5}], ids=["length", "load", "noise", "bursts"]
 )

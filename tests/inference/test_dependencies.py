@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from benchmarks.evaluate import confounders
+from benchmarks.evaluate.traffic import Traffic
 from ctnor_cli.errors import CtnorError
-from ctnor_cli.inference.dependencies import plan
+from ctnor_cli.inference.dependencies import fitting, rounds
 from ctnor_cli.inference.dependencies import shared_shapes as sharing
 from ctnor_cli.inference.dependencies.links import RHYTHM
 from ctnor_cli.inference.dependencies.placebo import placebo_links, verdict
@@ -204,7 +206,98 @@ def test_a_shape_that_did_not_converge_is_reported(monkeypatch):
     assert not next(paper_runs(1)).findings[0].converged
 
 
-def test_too_many_candidates_are_refused_with_advice(monkeypatch):
-    monkeypatch.setattr(plan, "MOST_ENTRIES", 100)
-    with pytest.raises(CtnorError, match=r"limit is 100; use --by service"):
-        next(paper_runs(1))
+def test_too_many_services_are_refused_with_advice(monkeypatch):
+    monkeypatch.setattr(rounds, "MOST_SERVICES", 3)
+    with pytest.raises(CtnorError, match=r"4 services, and the limit is 3; leave"):
+        discovered(make_host([[1.0]] * 3, [[2.0]], 10))
+
+
+def test_an_output_that_is_fitted_on_a_sample_keeps_its_weights_and_says_so(monkeypatch):
+    rng = np.random.default_rng(0)
+    inputs = [poisson(rng, 10, 400) for _ in range(2)]
+    first = np.append(caused(rng, inputs[0], 0.5, 0.005), caused(rng, inputs[1], 0.1, 0.005))
+    host = make_host(inputs, [np.append(first, first + 0.0002)], 400)
+    monkeypatch.setattr(fitting, "MOST_ENTRIES", 1000)
+    found = discovered(host)
+    assert found.findings[0].sampled < 0.35
+    np.testing.assert_allclose(found.links["weight"], [1, 0.2], atol=0.05)
+
+
+def test_outputs_have_the_same_results_alone_as_in_a_batch(monkeypatch):
+    rng = np.random.default_rng(0)
+    inputs = [poisson(rng, 2, 100) for _ in range(3)]
+    host = make_host(inputs, [np.append(caused(rng, each, 0.5, 0.01), poisson(rng, 1, 100)) for each in inputs], 100)
+    together = discovered(host).links
+    monkeypatch.setattr(rounds, "BATCH", 1)
+    alone = discovered(host).links
+    for name in ("output", "channel", "statistic", "weight", "p_value"):
+        np.testing.assert_allclose(alone[name], together[name], rtol=1e-6)
+
+
+def rows_of(traffic):
+    """The weight of each listed pair of services."""
+    host = traffic.host()
+    found = discovered(host)
+    return {
+        (host.inputs.channels[link["channel"]].service, host.outputs.channels[link["output"]].service): link["weight"]
+        for link in found.links[found.dependent]
+    }
+
+
+@pytest.mark.parametrize("pooled", [False, True])
+def test_fifty_queries_on_one_connection_count_against_the_request_that_began_them(pooled):
+    traffic = Traffic(np.random.default_rng(0), 100)
+    free = np.zeros(30)
+    for number, start in enumerate(traffic.poisson(8, stop=98), 1):
+        service = "page" if traffic.rng.random() < 0.5 else "search"
+        time = start + 0.01 + np.cumsum(traffic.rng.lognormal(-6.5, 1, 50 if service == "page" else 3) + 0.0004)
+        slot = np.flatnonzero(free < start)[0]
+        free[slot] = time[-1] + 0.02
+        traffic.serve(service, np.array([start]), traffic.after(time[-1:], 0.01))
+        traffic.call(
+            "db", time, time + 0.0004, connection=slot + 1 if pooled else number, opens=(time == time[0]) & (not pooled)
+        )
+    traffic.serve("static", traffic.poisson(8))
+    found = rows_of(traffic)
+    assert found.keys() == {("page", "db"), ("search", "db")}
+    assert found["page", "db"] == pytest.approx(50, abs=4) and found["search", "db"] == pytest.approx(
+        3, abs=4 if pooled else 1
+    )
+
+
+def test_a_request_never_competes_for_the_call_of_another_replica():
+    def weights(replicas):
+        traffic = Traffic(np.random.default_rng(0), 100, replicas=replicas)
+        together = traffic.poisson(2)
+        traffic.serve("a", together, together + 0.05, replica=0)
+        traffic.serve("b", together, together + 0.05, replica=replicas - 1)
+        traffic.call("x", traffic.after(together, 0.005), replica=replicas - 1)
+        return rows_of(traffic)
+
+    assert weights(2) == pytest.approx({("b", "x"): 1}, rel=0.02) and weights(1) == {}
+
+
+@pytest.mark.parametrize("loopback", [False, True])
+def test_a_request_that_has_ended_is_not_credited_with_an_open_ones_call(loopback):
+    found = rows_of(confounders.local_cache(np.random.default_rng(1), 5, loopback))
+    assert ("cache", "x") not in found and found["a", "x"] == pytest.approx(1, rel=0.02)
+
+
+def test_a_call_after_the_reply_is_found_and_so_is_one_that_a_stalled_request_makes_past_the_window():
+    traffic = Traffic(np.random.default_rng(0), 600)
+    traffic.depend("stalled", "x", traffic.poisson(0.1), wait=5)
+    requests = traffic.poisson(1)
+    traffic.serve("logged", requests, replies := traffic.after(requests, 0.05))
+    traffic.call("log", traffic.after(replies, 0.0005))
+    assert rows_of(traffic) == pytest.approx({("stalled", "x"): 1, ("logged", "log"): 1}, rel=0.07)
+
+
+def test_a_timer_is_named_and_a_replayed_capture_is_no_timer():
+    traffic = Traffic(np.random.default_rng(0), 800)
+    once = traffic.poisson(3, stop=99)
+    looped = (once.round(6) + 100 * np.arange(8)[:, None]).ravel() + 1e-7
+    traffic.serve("a", looped, looped + 0.01)
+    traffic.call("rare", looped[:: len(once)] + 0.001, looped[:: len(once)] + 0.009)
+    traffic.call("timer", traffic.ticks(7, 1, 0.001))
+    assert rows_of(traffic).keys() == {("a", "rare")}
+    assert [item.period for item in discovered(traffic.host()).findings] == pytest.approx([0, 7], rel=0.001)

@@ -4,25 +4,29 @@ from scipy import stats
 
 from ctnor_cli.inference.changes.segments import searched_p_value
 from ctnor_cli.inference.fdr import Hypotheses, q_values
-from ctnor_cli.inference.nulls import chi_bar_squared, positive_share
+from ctnor_cli.inference.nulls import binomial_excess, boundary_p_values, chi_squared_tail
+
+
+def test_the_chi_squared_tail_is_scipys():
+    statistic, freedom = (grid.ravel() for grid in np.meshgrid(np.geomspace(0.01, 800, 30), np.arange(1, 40, 0.5)))
+    found, whole = chi_squared_tail(statistic, freedom), freedom % 1 == 0
+    np.testing.assert_allclose(found[whole], stats.chi2.sf(statistic, freedom)[whole], rtol=1e-9)
+    np.testing.assert_allclose(found, stats.chi2.sf(statistic, freedom), rtol=0.12)  # halfway between 1 and 2
 
 
 @pytest.mark.parametrize("weights", [1, 4, 12])
-def test_chi_bar_squared_is_the_tail_of_squared_positive_normals(weights):
-    draws = np.square(np.maximum(np.random.default_rng(0).normal(size=(200_000, weights)), 0)).sum(axis=1)
-    levels = np.array([0.2, 0.05, 0.005])
-    found = chi_bar_squared(np.quantile(draws, 1 - levels), np.full(3, weights))
-    np.testing.assert_allclose(found, levels, rtol=0.1)  # three standard errors at the smallest level
+def test_the_boundary_null_holds_for_squared_positive_normals_and_wastes_little(weights):
+    draws = np.maximum(np.random.default_rng(0).normal(size=(100_000, weights)), 0)
+    p_values = boundary_p_values(np.square(draws).sum(axis=1), (draws > 0).sum(axis=1), np.full(len(draws), weights))
+    for level in (0.05, 0.005):
+        assert 0.55 * level < np.mean(p_values <= level) < 1.15 * level  # three standard errors above
 
 
-def test_the_mixture_weight_is_estimated_only_where_that_is_sound():
-    rng = np.random.default_rng(0)
-
-    def estimate(share, tests):
-        return positive_share(rng.chisquare(1, tests) * (rng.random(tests) < share), tests)
-
-    assert 0.38 < estimate(0.38, 20_000) < 0.40
-    assert estimate(0.38, 50) == estimate(0.05, 20_000) == estimate(0.9, 20_000) == 0.5
+@pytest.mark.parametrize(("inside", "outside", "chance"), [(60, 40, 0.5), (30, 970, 0.02), (200, 100, 0.55)])
+def test_the_binomial_excess_lies_between_the_exact_tails_with_and_without_the_count(inside, outside, chance):
+    without, within = stats.binom.sf([inside, inside - 1], inside + outside, chance)
+    assert without < binomial_excess(inside, outside, chance) < within
+    assert binomial_excess(outside * chance / 2, outside, chance) == 1
 
 
 def test_q_values_are_scipys_with_unlisted_hypotheses_at_one():

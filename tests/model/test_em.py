@@ -4,9 +4,9 @@ from scipy import optimize, stats
 
 from ctnor_cli.inference.dependencies.shared_shapes import em_problem
 from ctnor_cli.inference.dependencies.stage import Stage
+from ctnor_cli.inference.dependencies.timeline import Timeline
 from ctnor_cli.inference.settings import DELAYS, ModelSettings
 from ctnor_cli.model import em
-from ctnor_cli.model.background import AUTOCORRELATION
 from ctnor_cli.model.delays import FAMILIES, log_uniform
 from ctnor_cli.model.grid import Grid
 from tests.support.hosts import caused, make_host, poisson
@@ -14,10 +14,11 @@ from tests.support.hosts import caused, make_host, poisson
 SECONDS = 100
 
 
-def problem_of(inputs, outputs, kinds=(), bins_per_doubling=8):
+def problem_of(inputs, outputs, autocorrelation=False, bins_per_doubling=8):
     host = make_host(inputs, [outputs], SECONDS, one_service=True)
-    stage = Stage(host, ModelSettings(), Grid.spanning(2, 1, bins_per_doubling), ("request",), ("request",), kinds)
-    return em_problem(stage, [stage.target(0)], 1, 1)[0]
+    timeline = Timeline.of(host, Grid.spanning(2, 1, bins_per_doubling), autocorrelation)
+    stage = Stage(timeline, ModelSettings(), ("request",), ("request",))
+    return em_problem(stage, np.arange(len(outputs)), np.zeros(1, int))[0]
 
 
 def drawn(seed, delay=None):
@@ -31,17 +32,18 @@ def drawn(seed, delay=None):
 
 
 def run(problem, family, tolerance=1e-9, **keywords):
-    return em.fit(problem, [FAMILIES[family]], [log_uniform(problem.grid)], tolerance, **keywords)
+    families = {0: FAMILIES[family]} if family in FAMILIES else {}
+    return em.fit(problem, families, log_uniform(problem.grid).density[None], tolerance, **keywords)
 
 
-def test_every_choice_of_delay_has_a_family():
-    assert set(FAMILIES) == set(DELAYS)
+def test_every_choice_of_delay_is_a_family_or_a_histogram():
+    assert set(FAMILIES) == set(DELAYS) - {"auto", "histogram"}
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", [*FAMILIES, "histogram"])
 @pytest.mark.parametrize("seed", range(2))
 def test_em_never_lowers_the_likelihood(family, seed):
-    history = run(problem_of(*drawn(seed), kinds=AUTOCORRELATION), family, iterations=40).history
+    history = run(problem_of(*drawn(seed), autocorrelation=True), family, iterations=40).history
     assert history[-1] > history[1] + 1
     assert np.diff(history[1:]).min() > -1e-8  # rounding in a sum of about 200 logarithms
 
@@ -77,7 +79,7 @@ def test_the_parameters_of_a_mixture_are_recovered(family, tail, expected):
     problem = problem_of(
         *drawn(0, lambda rng, n: np.where(rng.random(n) < 0.4, rng.uniform(0, 0.002, n), tail(rng, n)))
     )
-    fit = em.fit(problem, [FAMILIES[family]], run(problem, "histogram", 0.1).shapes, 1e-4)
+    fit = em.fit(problem, {0: FAMILIES[family]}, run(problem, "histogram", 0.1).density, 1e-4)
     # About 400 events leave each parameter a standard error of up to 7%.
     assert fit.shapes[0].parameters == pytest.approx(
         {"uniform_share": 0.4, "uniform_width_s": 0.002} | expected, rel=0.2

@@ -2,24 +2,25 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from ctnor_cli.model import solver
-from ctnor_cli.model.design import Design
-from ctnor_cli.model.solver import solve
+from ctnor_cli.model import refit
+from ctnor_cli.model.design import Design, by_column
+from ctnor_cli.model.refit import Refitter
+from ctnor_cli.model.solver import bounds, solve
 
 
-def design_of(dense):
-    column, row = np.nonzero(dense.T)
-    starts = np.searchsorted(column, np.arange(dense.shape[1] + 1))
-    return Design(len(dense), starts, row.astype(np.int32), dense[row, column], np.arange(dense.shape[1]) - 1)
+def design_of(*matrices):
+    first_row, first_column = (np.cumsum([0, *(dense.shape[axis] for dense in matrices)]) for axis in (0, 1))
+    entries = [(*np.nonzero(dense), dense[dense != 0]) for dense in matrices]
+    entries = [(row, column + first, value) for (row, column, value), first in zip(entries, first_column, strict=False)]
+    row, column, value = map(np.concatenate, zip(*entries, strict=True))
+    matrix = by_column(row.astype(np.int32), column.astype(np.int32), value.astype(np.float32), first_column[-1])
+    return Design(first_row, first_column, matrix)
 
 
 def random_matrix(seed, overlapping):
     rng = np.random.default_rng(seed)
-    dense = (
-        1 + 0.1 * rng.normal(size=(300, 12))
-        if overlapping
-        else rng.exponential(8, (300, 12)) * (rng.random((300, 12)) < 0.1)
-    )
+    sparse = rng.exponential(8, (300, 12)) * (rng.random((300, 12)) < 0.1)
+    dense = 1 + 0.1 * rng.normal(size=(300, 12)) if overlapping else sparse
     dense[:, 0] = 1
     return dense.astype(np.float32)
 
@@ -33,19 +34,59 @@ def general_optimum(dense):
     return -optimize.minimize(loss, start, jac=True, bounds=[(0, None)] * len(start), options=options).fun
 
 
-@pytest.mark.parametrize("overlapping", [False, True])
+def test_entries_of_one_row_and_column_are_summed_and_zeros_left_out():
+    row, column, value = np.array([[0, 0, 0, 1, 2], [1, 0, 1, 1, 0], [1, 2, 3, 4, 0]], np.int32)
+    assert [part.tolist() for part in by_column(row, column, value.astype(np.float32), 3)] == [
+        [0, 1, 3, 3],
+        [0, 0, 1],
+        [2, 4, 4],
+    ]
+
+
 @pytest.mark.parametrize("seed", range(5))
-def test_the_solver_and_its_refits_reach_the_general_optimum(seed, overlapping):
-    dense = random_matrix(seed, overlapping)
-    full = solve(design_of(dense))
-    assert full.converged and full.log_likelihood == pytest.approx(general_optimum(dense), abs=1e-4)
-    assert full.weights.sum() == pytest.approx(len(dense), rel=1e-3)
-    allowed = np.arange(12) != 1 + full.weights[1:].argmax()
-    refit = solve(design_of(dense), full.weights, allowed)
-    assert not refit.weights[~allowed].any()
-    assert refit.log_likelihood == pytest.approx(general_optimum(dense[:, allowed]), abs=1e-4)
+def test_the_solver_and_its_refits_reach_the_general_optimum_and_stay_under_the_bounds(seed):
+    matrices = [random_matrix(seed, overlapping) for overlapping in (False, True)]
+    design = design_of(*matrices)
+    full = solve(design)
+    assert full.converged.all()
+    for output, dense in enumerate(matrices):
+        weights, best = full.weights[design.columns(output)], general_optimum(dense)
+        np.testing.assert_allclose(full.intensity[design.rows(output)], dense @ weights, rtol=1e-6)
+        assert np.log(dense @ weights).sum() - weights.sum() == pytest.approx(best, abs=1e-4)
+        first = 1 + weights[1:-1].argmax()
+        block = design.first_column[output] + np.array([[first], [first + 2]])
+        bound = bounds(design, full, *block).statistic[0]
+        found = Refitter(design, full, output).without(first, first + 2, bound)
+        exact = 2 * (best - general_optimum(np.delete(dense, [first, first + 1], axis=1)))
+        assert found.statistic == pytest.approx(exact, rel=2e-3, abs=1e-3) and bound >= exact - 1e-3
 
 
-def test_a_solver_that_runs_out_of_rounds_says_so(monkeypatch):
-    monkeypatch.setattr(solver, "ROUNDS", 1)
-    assert not solve(design_of(random_matrix(0, overlapping=True))).converged
+def test_the_bounds_are_the_likelihoods_of_the_weights_that_they_describe():
+    dense = random_matrix(0, overlapping=False)
+    design = design_of(dense)
+    full = solve(design)
+    found, weights = bounds(design, full, np.array([3]), np.array([5])), full.weights
+    rest = weights * ~np.isin(np.arange(12), (3, 4))
+    for bound, other in (
+        (found.rescaled, rest * weights.sum() / rest.sum()),
+        (found.to_leak, rest + weights[3:5].sum() * (np.arange(12) == 0)),
+    ):
+        assert bound[0] == pytest.approx(2 * np.log(dense @ weights / (dense @ other)).sum(), rel=1e-6)
+
+
+def test_local_refits_are_close_to_refits_of_the_whole(monkeypatch):
+    rng = np.random.default_rng(0)
+    dense = rng.lognormal(3, 2, (600, 200)) * (rng.random((600, 200)) < 0.01)
+    dense[:, 0] = 1
+    design = design_of(dense)
+    full, found = solve(design), []
+    for threshold in (0, np.inf):
+        monkeypatch.setattr(refit, "LOCAL_FROM", threshold)
+        refitter = Refitter(design, full, 0)
+        found.append(np.array([refitter.without(c, c + 1, 0).statistic for c in np.flatnonzero(full.weights[1:]) + 1]))
+    errors = np.abs(found[0] - found[1]) / np.maximum(found[1], 10)
+    assert len(errors) > 50 and 0 < np.median(errors) < 0.002 and errors.max() < 0.05
+
+
+def test_a_solver_that_runs_out_of_rounds_says_so():
+    assert not solve(design_of(random_matrix(0, overlapping=True)), slack=-1).converged.any()
