@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctnor_cli.model.arrays import Floats, Integers, Mask, labels_of
+from ctnor_cli.model.arrays import Floats, Integers, Mask, labels_of, ratio
 from ctnor_cli.model.descent import maximise, scratch_for
 from ctnor_cli.model.design import Design, Matrix
 from ctnor_cli.runtime.jit import compiled
@@ -57,29 +57,45 @@ class Bounds:
 
 def bounds(design: Design, solution: Solution, first: Integers, stop: Integers) -> Bounds:
     """For the blocks of columns `first:stop`, each within one output."""
-    found, output = np.zeros((3, len(first))), labels_of(design.first_column)[first]
-    totals = np.add.reduceat(solution.weights, design.first_column[:-1])
-    leak = design.matrix[2][design.matrix[0][design.first_column[:-1]]]
-    blocks = first, stop, design.first_row[output], design.first_row[output + 1], totals[output], leak[output]
-    _bound(design.matrix, solution.weights, solution.intensity, blocks, np.zeros(len(solution.intensity)), found)
-    return Bounds(*np.maximum(found, 0))
+    (starts, _, value), leaks, events = design.matrix, design.first_column[:-1], np.diff(design.first_row)
+    output, running = labels_of(design.first_column)[first], np.append(0, solution.weights.cumsum())
+    caused, sums = np.maximum(running[stop] - running[first], 0), np.zeros((5, len(first)))
+    leak_share = np.repeat(value[starts[leaks]], events) / solution.intensity
+    rows = solution.intensity, leak_share, np.zeros(len(leak_share))
+    _sum_blocks(design.matrix, solution.weights, rows, (first, stop, design.first_row[output], caused), sums)
+    to_leak, removed, squares = sums[:3]
+    # At the other events the leak's growth gains at least what it would if they were all alike (Jensen's inequality).
+    slope, curvature = (
+        np.maximum(np.add.reduceat(leak_share**power, design.first_row[:-1])[output] - own, 0)
+        for power, own in ((1, sums[3]), (2, sums[4]))
+    )
+    to_leak += ratio(slope**2, curvature) * np.log1p(caused * ratio(curvature, slope))
+    rest = 1 - caused / np.add.reduceat(solution.weights, leaks)[output]
+    rescaled = removed - events[output] * np.log(np.maximum(rest, 1e-300))
+    return Bounds(np.maximum(-2 * to_leak, 0), np.maximum(-2 * rescaled, 0), squares)
 
 
 @compiled
-def _bound(matrix: Matrix, weights: Floats, intensity: Floats, blocks: tuple, own: Floats, out: Floats) -> None:
-    (starts, row, value), (first, stop, first_row, stop_row, total, leak) = matrix, blocks
+def _sum_blocks(
+    matrix: Matrix,
+    weights: Floats,
+    rows: tuple[Floats, Floats, Floats],
+    blocks: tuple[Integers, Integers, Integers, Floats],
+    sums: Floats,
+) -> None:
+    """Sums over the events that each block has any part in, as `bounds` unpacks them."""
+    (starts, row, value), (intensity, leak_share, own), (first, stop, first_row, caused) = matrix, rows, blocks
     for block in range(len(first)):
-        caused = 0.0
         for column in range(first[block], stop[block]):
-            caused += weights[column]
             for entry in range(starts[column], starts[column + 1] if weights[column] > 0 else 0):
                 own[row[entry]] += weights[column] * value[entry]
         for column in range(first[block], stop[block]):
             for entry in range(starts[column], starts[column + 1] if weights[column] > 0 else 0):
                 if own[row[entry]] > 0:
-                    whole = intensity[first_row[block] + row[entry]]
-                    left, own[row[entry]] = max(1 - own[row[entry]] / whole, 0.0), 0.0
-                    out[0, block] -= 2 * math.log(left + caused * leak[block] / whole)
-                    out[1, block] -= 2 * math.log(left) if left > 1e-9 else -1e300
-                    out[2, block] += (1 - left) ** 2
-        out[1, block] += 2 * (stop_row[block] - first_row[block]) * math.log(max(1 - caused / total[block], 1e-300))
+                    event = first_row[block] + row[entry]
+                    left, own[row[entry]] = max(1 - own[row[entry]] / intensity[event], 0.0), 0.0
+                    sums[0, block] += math.log(left + caused[block] * leak_share[event] + 1e-300)
+                    sums[1, block] += math.log(left) if left > 1e-9 else -1e200
+                    sums[2, block] += (1 - left) ** 2
+                    sums[3, block] += leak_share[event]
+                    sums[4, block] += leak_share[event] ** 2

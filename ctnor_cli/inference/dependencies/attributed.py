@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from ctnor_cli.inference.dependencies.fit import CLEAR, NEGLIGIBLE, Fit
-from ctnor_cli.model.arrays import Floats, Integers, Mask, Times, ratio, stable_order, sum_by
+from ctnor_cli.model.arrays import Floats, Indices, Integers, Mask, Times, ratio, stable_order, sum_by
 from ctnor_cli.model.attribution import run_lengths, weighted_quantiles
 from ctnor_cli.runtime.units import NANOSECONDS
 
+FAINT = 2.0  # the statistic at which one more weight pays for itself, by Akaike's criterion
 HARMLESS = 0.04  # a standard error, as a share of the events that a pair causes clearly
 
 
@@ -17,16 +18,19 @@ def without_chance(fit: Fit, plausible: Mask) -> Fit:
     """The fit without the bins that hold only chance coincidences.
 
     Weights cannot be negative, so every needless bin adds to what an input seems to cause, and the wide ones add
-    most. A bin stays if it is clear, or is the best of a `plausible` pair, or has an error too small to matter.
+    most. A bin of a `plausible` pair stays if it is clear, the best, in a tail, or has an error too small to matter.
     """
-    weights, strength, pair = fit.solution.weights, fit.column_bounds.to_leak, fit.column_pair
+    pair, fixed = fit.column_pair, (fit.shape >= 0) | ~fit.stage.tested[fit.channel]
+    fixed = fit.steady | np.append(fixed, False)[pair]
+    weights, strength = fit.solution.weights, fit.column_bounds.to_leak
     best = np.append(np.zeros(len(fit.channel)), np.inf)
     np.maximum.at(best, pair, strength)
     clear = strength >= np.minimum(best[pair], CLEAR)
     harmless = weights <= HARMLESS * np.sqrt(strength) * np.append(fit.by_pair(weights * clear), 0)[pair]
-    kept = (clear | harmless) & np.append(plausible, True)[pair]
-    fixed = np.append((fit.shape >= 0) | ~fit.stage.tested[fit.channel], False)[pair]
-    return fit.keeping(kept | fit.steady | fixed)
+    # A tail runs on from a clear bin for as long as it shows at all.
+    place, broken = np.arange(len(pair)), (strength < FAINT) | (np.diff(pair, prepend=-1) != 0)
+    tail = np.maximum.accumulate(place * clear) >= np.maximum.accumulate(place * broken)
+    return fit.keeping(fixed | ((tail | harmless) & np.append(plausible, True)[pair]))
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,7 @@ class Attributed:
 
     fit: Fit
     pair: Integers
+    column: Indices
     row: Integers
     share: Floats
     delay: Floats  # seconds
@@ -55,7 +60,7 @@ class Attributed:
         events = fit.stage.timeline.outputs.events.counts[fit.outputs]
         length *= ratio(events, sum_by(fit.row_output, (1 - follows) * length))[fit.row_output]
         row, delay = fit.entries.row[some], fit.entries.delay[some]
-        return cls(fit, fit.entry_pair[some], row.astype(np.int64), share, delay.astype(float), follows, length)
+        return cls(fit, fit.entry_pair[some], fit.entry_column[some], row.astype(np.int64), share, delay.astype(float), follows, length)
 
     def total(self, values: Floats) -> Floats:
         return sum_by(self.pair, values, len(self.fit.channel))

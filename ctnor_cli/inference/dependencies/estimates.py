@@ -25,7 +25,8 @@ def estimate_errors(calls: Attributed, links: np.ndarray) -> None:
     fit, direct = calls.fit, calls.total(calls.share)
     weights, columns, squares = fit.solution.weights, fit.column_bounds, fit.pair_bounds.squares
     # A count is less sure than Poisson where its events could as well be another bin's, the leak's or a rival's.
-    by_bins = fit.by_pair(weights**2 * ratio(np.ones(1), np.minimum(columns.squares, columns.to_leak)))
+    variances = ratio(weights**2, np.minimum(columns.squares, columns.to_leak))
+    by_bins = fit.by_pair(variances)
     inflation = np.maximum(ratio(np.maximum(by_bins, ratio(direct**2, links["statistic"])), squares), 1)
     links["runs"], links["scatter"] = direct, inflation * ratio(calls.scatter(calls.calls), links["caused"])
     singly = inflation * ratio(squares, direct)
@@ -38,7 +39,10 @@ def estimate_errors(calls: Attributed, links: np.ndarray) -> None:
     spread = np.maximum(
         calls.total(calls.share * residual**2), calls.scatter(calls.share * residual, False) * inflation
     )
-    links["log_delay_variance"] = ratio(spread, direct * squares)
+    # How a pair's events divide among its bins is unsure too, and a wide bin lies far from the mean.
+    offsets = ratio(sum_by(calls.column, calls.share * residual, len(weights)), weights)
+    shape = fit.by_pair(np.maximum(variances - weights, 0) * offsets**2)
+    links["log_delay_variance"] = ratio(spread, direct * squares) + ratio(shape, direct**2)
 
 
 def details(calls: Attributed, shapes: Shapes, pair: int) -> Detail:

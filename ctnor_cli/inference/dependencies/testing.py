@@ -21,6 +21,7 @@ from ctnor_cli.runtime.threads import Pool, Threads
 from ctnor_cli.runtime.units import NANOSECONDS
 from ctnor_cli.trace.arrays import offsets_of
 
+MISFIT = 0.1  # of statistic for each event: what an input can gain on a rival through the edges of its bins alone
 PLAUSIBLE, PRESENT = 0.05, 0.005  # p-values: a pair is worth a weight and the controls; it is taken to be a dependency
 
 
@@ -52,7 +53,8 @@ def analyse_outputs(task: Task, shapes: Shapes, outputs: Integers) -> list[Outpu
     # Calls that come in a few moments, as when a host stalls, are a few pieces of evidence and not many.
     dispersion = np.maximum(ratio(calls.scatter(calls.share), calls.fit.pair_bounds.squares), 1)
     dispersion[fit.shape >= 0] = 1
-    links["p_value"] = _p_values(fit, tests.statistic / dispersion)
+    misfit = MISFIT * fit.by_pair(fit.solution.weights) * (tests.rival >= 0)
+    links["p_value"] = _p_values(fit, (tests.statistic - misfit) / dispersion)
     alone = _p_values(fit, fit.pair_bounds.to_leak / dispersion)
     rivals: dict[int, Rivalry] = {}
     for pair in np.flatnonzero((tests.rival >= 0) & (alone < PRESENT)).tolist():
