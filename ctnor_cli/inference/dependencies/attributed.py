@@ -60,7 +60,16 @@ class Attributed:
         events = fit.stage.timeline.outputs.events.counts[fit.outputs]
         length *= ratio(events, sum_by(fit.row_output, (1 - follows) * length))[fit.row_output]
         row, delay = fit.entries.row[some], fit.entries.delay[some]
-        return cls(fit, fit.entry_pair[some], fit.entry_column[some], row.astype(np.int64), share, delay.astype(float), follows, length)
+        return cls(
+            fit,
+            fit.entry_pair[some],
+            fit.entry_column[some],
+            row.astype(np.int64),
+            share,
+            delay.astype(float),
+            follows,
+            length,
+        )
 
     def total(self, values: Floats) -> Floats:
         return sum_by(self.pair, values, len(self.fit.channel))
@@ -74,8 +83,22 @@ class Attributed:
 
     @cached_property
     def calls(self) -> Floats:
-        """The calls that each entry leads to, whole runs included."""
-        return self.share * self.length[self.row]
+        """The calls that each entry leads to, whole runs included.
+
+        A job's long run may begin while a request is open, and would add much to its weight. So runs are shared out
+        once more, by EM, as if each cause had an exponential distribution of their lengths.
+        """
+        fit, count = self.fit, len(self.fit.channel)
+        if fit.follows.sum() < 1:
+            return self.share * self.length[self.row]
+        row, cause = np.append(self.row, np.arange(len(fit.rows))), np.append(self.pair, count + fit.row_output)
+        prior, length, begins = np.append(self.share, fit.steady_share), self.length[row], 1 - self.follows
+        share = prior
+        for _ in range(3):
+            mean = ratio(sum_by(cause, share * length), sum_by(cause, share))[cause] + 1e-9
+            share = prior * (np.exp(-length / mean) / mean + 1e-30)
+            share *= ratio(begins, sum_by(row, share, len(begins)))[row]
+        return (share * length)[: len(self.row)]
 
     @cached_property
     def began(self) -> Times:

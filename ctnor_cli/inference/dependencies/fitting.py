@@ -22,8 +22,8 @@ USUAL_ENTRIES, STRETCH = 8, 64  # The sample is of stretches of this many events
 def fit_outputs(shapes: Shapes, outputs: Integers) -> Fit:
     """An open request outranks one that has been answered.
 
-    So open requests are fitted first. In the whole fit, answered ones are candidates only for the events that the
-    open ones did not clearly explain.
+    So open requests are fitted first. Where they explain most of an output, answered ones are candidates in the
+    whole fit only for the events that they left.
     """
     stage = shapes.stage
     rows = rows_of(stage.timeline.outputs.events.offsets, outputs)
@@ -33,7 +33,10 @@ def fit_outputs(shapes: Shapes, outputs: Integers) -> Fit:
     some, share = first.responsibility
     clear = (first.column_bounds.to_leak > CLEAR)[first.entry_column[some]]
     claimed = sum_by(first.entries.row[some], share * clear, len(first.rows))
-    return _fit(shapes, outputs, first.rows, claimed <= EXPLAINED * (1 - first.follows[:, 0] - first.follows[:, 1]))
+    begins = 1 - first.follows[:, 0] - first.follows[:, 1]
+    explained = claimed > EXPLAINED * begins
+    mostly = 2 * sum_by(first.row_output, begins * explained) > sum_by(first.row_output, begins)
+    return _fit(shapes, outputs, first.rows, ~(explained & mostly[first.row_output]))
 
 
 def _fit(shapes: Shapes, outputs: Integers, rows: Integers, unexplained: Mask, slack: float = 1) -> Fit:
