@@ -4,6 +4,8 @@ import numpy as np
 
 from ctnor_cli.calls import contents as C
 from ctnor_cli.calls.bursts import SIDE
+from ctnor_cli.calls.ports import GREETING_PORTS
+from ctnor_cli.calls.protocols.tls_handshake import CLEAR_ALERT, CLOSE_NOTIFY
 from ctnor_cli.calls.records import CALL, WAITING
 from ctnor_cli.calls.segments import MILLISECOND, SECOND
 from ctnor_cli.calls.sequences import MISSED
@@ -80,9 +82,12 @@ def without_request(bursts: Column, connections: Column, chosen: Integers, servi
     calls["connection"], calls["opens"], calls["time"] = chosen, True, bursts["time"][its["first"]]
     accepted = (its["told"] & (C.PAYLOAD | C.bits(C.ACCEPT)) != 0) | (its["asked"] & C.PAYLOAD != 0)
     accepted |= closing.closed & ~closing.reset
-    ignored = (its["asked"] & _WANTS_REPLY != 0) & (its["told"] & C.PAYLOAD & ~C.bits(C.TLS_ALERT) == 0)
-    ignored &= services.heard[flow]
-    prompt = closing.time - its["accepted"] <= IDLE_OPEN
+    lasted = closing.time - its["accepted"]
+    prompt = lasted <= IDLE_OPEN
+    # A probe leaves at once, and first. A proxy without a backend hangs up, and a stuck server does not greet.
+    awaits_greeting = np.isin(services.port[flow], GREETING_PORTS) & (~closing.closed | (lasted > SECOND))
+    ignored = (its["asked"] & _WANTS_REPLY != 0) | awaits_greeting | (closing.by_server & prompt)
+    ignored &= services.heard[flow] & (its["told"] & C.PAYLOAD & ~C.bits(C.TLS_ALERT) == 0)
 
     spoken = np.flatnonzero(C.among(bursts["content"], C.PAYLOAD & ~C.HOUSEKEEPING & ~C.HTTP2 & ~C.bits(C.PUSH)))
     last = np.append(-1, spoken)[np.searchsorted(spoken, its["stop"])]
@@ -91,11 +96,20 @@ def without_request(bursts: Column, connections: Column, chosen: Integers, servi
     hangs_up = closing.by_server & (closing.time - last_at <= SECOND) & prompt
     fetched = (last >= its["first"]) & (hangs_up | ~services.is_asked[flow])
 
-    kinds = fetched, closing.missed, closing.reset & ~accepted, closing.reset & prompt, ignored & closing.closed
+    broken = (closing.reset & prompt) | _aborts_handshake(bursts, its)
+    kinds = fetched, closing.missed, closing.reset & ~accepted, broken, ignored & closing.closed
     outcome = np.select([*kinds, ignored | ~accepted], [ANSWERED, UNKNOWN, REFUSED, RESET, UNANSWERED, WAITING], -1)
     calls["outcome"], calls["seen"] = outcome, np.where(fetched | closing.missed, OUTPUT | SERVED, OUTPUT)
     calls["end"] = np.where(fetched, np.maximum(last_at, calls["time"] + 1), calls["time"])
     return calls[outcome >= 0]
+
+
+def _aborts_handshake(bursts: Column, connections: Column) -> Mask:
+    """Whether a TLS alert came in the clear, or in place of the handshake's end, as for an expired certificate."""
+    content, size = bursts["content"], bursts["size"]
+    is_alert = (content == C.TLS_ALERT) & (size == CLEAR_ALERT) | (content == C.CONTROL) & (size == CLOSE_NOTIFY)
+    first, stop = (np.searchsorted(np.flatnonzero(is_alert), connections[edge]) for edge in ("first", "stop"))
+    return (stop > first) & (connections["asked"] & C.bits(C.TLS_HELLO) != 0)
 
 
 def end_at_last(trace: Trace) -> None:

@@ -15,6 +15,7 @@ REQUEST_GAP = 10 * MILLISECOND  # Quiet that parts two requests when the server 
 REPLY_GAP = 4 * SECOND  # Quiet that ends a reply. Idle timeouts, whose goodbyes are payload under TLS, start at 5 s.
 RECORD_GAP = MILLISECOND // 4  # The same for TLS records of HTTP/2. A request's body follows its headers sooner.
 SMALLEST_BODY, FULL_RECORD = 1000, 2**14  # bytes of a TLS record that is more than headers; that is not a body's last
+TOGETHER = 20  # A pause that is this many times shorter than the wait before it is none.
 MOST_WAITING = 64  # calls that share a reply
 _NO_REQUEST, _NO_REPLY = C.HOUSEKEEPING | C.bits(C.RECEIPT), C.HOUSEKEEPING | C.bits(C.PUSH)
 
@@ -24,12 +25,14 @@ def _answer(calls: Column, waiting: int, count: int, burst: Any) -> None:
     """Extend the calls from `waiting` on. An earlier one that has waited long was a message that wants no reply."""
     last = calls[count - 1]
     end = max(last["end"], burst["time"] + burst["duration"], last["time"] + 1)  # Even a coarse clock shows a reply.
+    # Slow requests do not finish at one moment, so records that come together after a long wait are one body.
+    goes_on = last["bodies"] > 0 and TOGETHER * (end - last["end"]) < end - last["time"] - REQUEST_GAP
     for number in range(max(waiting, count - MOST_WAITING), count):
         call = calls[number]
         if number == count - 1 or end - call["time"] <= REPLY_GAP:
             call["end"], call["outcome"] = end, max(call["outcome"], ANSWERED)
     last["replied"] += burst["size"]
-    last["bodies"] += burst["content"] == C.TLS_DATA and SMALLEST_BODY <= burst["size"] < FULL_RECORD
+    last["bodies"] += not goes_on and burst["content"] == C.TLS_DATA and SMALLEST_BODY <= burst["size"] < FULL_RECORD
     if burst["content"] == C.ERROR_REPLY:
         calls[waiting]["outcome"] = SERVER_ERROR
     calls[waiting]["rejected"] |= burst["content"] == C.REJECTION

@@ -17,7 +17,7 @@ from ctnor_cli.trace import spans as observed
 from ctnor_cli.trace.arranging import arranged
 from ctnor_cli.trace.arrays import Integers, absent
 from ctnor_cli.trace.joining import join, merge_names, told_apart
-from ctnor_cli.trace.routes import with_common_routes
+from ctnor_cli.trace.routes import with_common_routes, with_patterns
 from ctnor_cli.trace.settings import ReadSettings
 from ctnor_cli.trace.trace import Trace
 from ctnor_cli.trace.views import combine_views
@@ -59,7 +59,7 @@ def _usable(file: EventFile, read: ReadSettings) -> Trace:
         return replace(file.trace, endpoint=absent(), endpoints=("",))
     if len(file.trace.endpoints) == 1 and not file.trace.logged:
         log.warning("%s: holds no endpoints; `ctnor events --endpoints` saves those that a capture shows", file.name)
-    return file.trace
+    return with_patterns(file.trace, read.route) if read.route else file.trace
 
 
 def _from_captures(files: list[CaptureFile], read: ReadSettings, pool: Pool) -> Trace:

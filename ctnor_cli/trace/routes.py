@@ -28,6 +28,12 @@ def routed(
     return _relabelled(trace, [routes[site][labels[at]] for site, at in pairs], pair)
 
 
+def with_patterns(trace: Trace, patterns: Sequence[str]) -> Trace:
+    """`trace`, where the routes that it has already give way to the users' patterns that fit them."""
+    users = Patterns(patterns)
+    return _relabelled(trace, [users.given(label) or label for label in trace.endpoints], trace.endpoint)
+
+
 def _pairs(trace: Trace, text: Column, count: int) -> tuple[list[tuple[Site, int]], Integers]:
     """The distinct pairs of a site and a text, and each event's place among them."""
     sites, site = np.unique(trace.links[:, 1:], axis=0, return_inverse=True)

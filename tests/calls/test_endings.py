@@ -3,7 +3,7 @@ import pytest
 from ctnor_cli.capture.packets import ACK, FIN, RST, SYN
 from ctnor_cli.trace.trace import OUTPUT, SERVED
 from tests.support.events import calls, channels, ms, outcomes
-from tests.support.messages import CLIENT_HELLO, reply, request, sealed, shake_hands
+from tests.support.messages import CIPHER_CHANGE, CLIENT_HELLO, record, reply, request, sealed, shake_hands
 
 REDIS, SINK = "10.0.0.2:6379", "10.0.0.2:2003"
 
@@ -108,6 +108,22 @@ def test_a_connection_that_fails_before_its_request(wire, read):
     wire.tcp("10.0.0.1:40001", "10.0.0.2:443").open(10).ask(11, CLIENT_HELLO).close(3000)
     trace = read(wire)
     assert outcomes(trace) == ["reset", "unanswered"] and not (trace.seen & SERVED).any()
+
+
+@pytest.mark.parametrize("alert", [record(21, 2), sealed(2)], ids=["clear", "encrypted"])
+def test_a_handshake_that_the_client_aborts_is_a_failed_call(wire, read, alert):
+    connection = wire.tcp(server="10.0.0.2:443").open(0).ask(1, CLIENT_HELLO)
+    connection.answer(2, record(22, 122) + CIPHER_CHANGE + sealed(900)).ask(3, alert).close(4)
+    assert outcomes(read(wire)) == ["reset"]
+
+
+def test_a_server_that_accepts_and_hangs_up_or_never_greets_has_failed(wire, read):
+    wire.tcp().open(0).send(0.5, 1, flags=FIN | ACK)
+    wire.tcp("10.0.0.1:40001", "10.0.0.2:3306").open(10).close(3000)
+    wire.tcp("10.0.0.1:40002", "10.0.0.2:25").open(20)
+    wire.tcp("10.0.0.7:1001", "10.0.0.2:3306").open(30).close(31)
+    wire.tcp("10.0.0.7:1002").open(40).send(10_000, 1, flags=FIN | ACK)
+    assert outcomes(read(wire)) == ["unanswered"] * 3
 
 
 def test_a_server_that_sends_without_being_asked(wire, read):

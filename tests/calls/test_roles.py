@@ -1,5 +1,6 @@
 import pytest
 
+from ctnor_cli.calls.ports import BROKER_PORTS
 from ctnor_cli.errors import CtnorError
 from ctnor_cli.trace.settings import ReadSettings
 from tests.support.events import calls, links
@@ -20,6 +21,14 @@ def test_a_pooled_connection_without_its_syn(wire, read, ends, client_port, port
         connection.call(50 + 100 * call)
     trace = read(wire)
     assert links(trace) == {(*ends, f"tcp/{port}")} and len(trace) == 10
+
+
+@pytest.mark.parametrize("port", BROKER_PORTS)
+def test_a_broker_is_the_server_though_it_speaks_first(wire, read, port):
+    connection = wire.tcp(f"{A}:40000", f"{B}:{port}")
+    for number in range(30):
+        connection.answer(time := 30 * number**2, 200 + number).ask(time + 5, 38)
+    assert links(read(wire)) == {(A, B, f"tcp/{port}")}
 
 
 def test_a_handshake_outweighs_a_well_known_port(wire, read):

@@ -28,6 +28,7 @@ SHORTEST_HELLO = 150
 SHORTEST_CERTIFICATE = 300
 LONGEST_TICKET = 600
 CLOSE_NOTIFY, OLD_CLOSE_NOTIFY = 24, 31  # versions 1.3 and 1.2
+CLEAR_ALERT = 7
 _IN_CLEAR = TLS_HANDSHAKE, TLS_CIPHER_CHANGE
 # The client has said hello; the server has answered; the client sends its certificate; it has finished.
 GREETED, ANSWERED, PROVING, DONE = range(4)

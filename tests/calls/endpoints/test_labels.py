@@ -24,6 +24,12 @@ def test_http1_keeps_the_method_and_the_route_and_nothing_else(wire, read):
     assert read(wire).endpoints == ("",) and set(read(wire).visibility.values()) == {VISIBLE}
 
 
+def test_users_patterns_apply_to_saved_events(wire, read, tmp_path):
+    browse(wire, request("/help/faq"), request("/help/terms"), request("/cart"))
+    (path := tmp_path / "saved.ctnor").write_bytes(saved(read(wire, endpoints=True)))
+    assert endpoints(loaded(path, endpoints=True, route=("/help/*",))) == ["GET /help/*", "GET /help/*", "GET /cart"]
+
+
 def test_users_patterns(wire, read):
     browse(wire, request("/v/2024/a"), request("/v/2025/a"))
     assert endpoints(read(wire, endpoints=True, route=("/v/2024/*",))) == ["GET /v/2024/*", "GET /v/*/a"]

@@ -88,6 +88,12 @@ def test_one_record_is_several_requests_if_both_its_size_and_its_replies_say_so(
     assert len(read(wire)) == 2 + count
 
 
+def test_a_slow_reply_in_several_records_is_one_body(wire, read):
+    connection = browser(wire).ask(100, sealed(60)).answer(101, sealed(3000)).ask(200, sealed(190))
+    connection.answer(500, sealed(15000)).answer(500.1, sealed(9000)).answer(502, sealed(1500))
+    assert len(read(wire)) == 3
+
+
 @pytest.mark.parametrize("snap", [None, 0])
 def test_grpc_under_tls_is_known_by_its_pings(read, snap):
     wire = Wire(snap)
