@@ -43,7 +43,8 @@ def changes(runs: int) -> tuple[pd.DataFrame, Curves]:
         for seed in range(runs):
             before = ctnor_cli.simulate(seed=2 * seed, duration="1h")
             after = ctnor_cli.simulate(seed=2 * seed + 1, duration="1h", weights=[weight] + [0.01] * 4 + [0] * 5)
-            rows = ctnor_cli.changepoint(before=before, after=after, all=True).set_index("input_remote")
+            rows = ctnor_cli.changepoint(before=before, after=after, all=True)
+            rows = rows[rows["input_role"] == "request"].set_index("input_remote")
             p_values += rows["p_value"].reindex(CAUSES if weight == 0.01 else CAUSES[:1], fill_value=1).tolist()
         curves[f"0.01 to {weight}"] = np.array(p_values)
     table = [

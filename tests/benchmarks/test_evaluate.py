@@ -24,6 +24,6 @@ def test_a_roc_curve_counts_untested_pairs_and_takes_ties_as_misses():
 
 
 def test_without_recordings_it_draws_every_figure_from_the_samples(tmp_path):
-    result = CliRunner().invoke(main, ["--runs", "2", "--out", str(tmp_path)], catch_exceptions=False)
-    assert "Figure 3" in result.output and "Shops" in result.output
+    result = CliRunner().invoke(main, ["--runs", "2", "--hosts", "1", "--out", str(tmp_path)], catch_exceptions=False)
+    assert "Figure 3" in result.output and "Shops" in result.output and "Bursts of load" in result.output
     assert sorted(path.stem for path in tmp_path.glob("*.png")) == [*(f"figure-{n}" for n in range(1, 5)), "section-4"]

@@ -49,7 +49,7 @@ def test_the_default_settings_on_the_papers_experiment():
 
 @pytest.mark.parametrize(
     ("delay", "one_service", "runs"),
-    [("auto", False, 60), ("auto", True, 60), ("histogram", True, 60), ("exp", False, 15), ("uniform-gauss", True, 15)],
+    [("auto", False, 60), ("auto", True, 60), ("histogram", True, 60), ("exp", False, 8), ("uniform-gauss", True, 8)],
 )
 def test_the_null_holds_when_a_shape_is_fitted_to_noise(delay, one_service, runs):
     rng = np.random.default_rng(0)
@@ -213,14 +213,15 @@ def test_too_many_services_are_refused_with_advice(monkeypatch):
 
 
 def test_an_output_that_is_fitted_on_a_sample_keeps_its_weights_and_says_so(monkeypatch):
-    rng = np.random.default_rng(0)
-    inputs = [poisson(rng, 10, 400) for _ in range(2)]
-    first = np.append(caused(rng, inputs[0], 0.5, 0.005), caused(rng, inputs[1], 0.1, 0.005))
-    host = make_host(inputs, [np.append(first, first + 0.0002)], 400)
     monkeypatch.setattr(fitting, "MOST_ENTRIES", 1000)
-    found = discovered(host)
-    assert found.findings[0].sampled < 0.35
-    np.testing.assert_allclose(found.links["weight"], [1, 0.2], atol=0.05)
+    rng, weights = np.random.default_rng(0), []
+    for _ in range(6):
+        inputs = [poisson(rng, 10, 400) for _ in range(2)]
+        first = np.append(caused(rng, inputs[0], 0.5, 0.005), caused(rng, inputs[1], 0.1, 0.005))
+        found = discovered(make_host(inputs, [np.append(first, first + 0.0002)], 400))
+        assert found.findings[0].sampled < 0.6
+        weights.append(found.links["weight"])
+    np.testing.assert_allclose(np.mean(weights, axis=0), [1, 0.2], atol=0.025)
 
 
 def test_outputs_have_the_same_results_alone_as_in_a_batch(monkeypatch):

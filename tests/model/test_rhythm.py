@@ -15,7 +15,7 @@ def period_of(seconds):
 )
 def test_a_period_is_found_also_among_other_calls(period, cycles, others):
     rng = np.random.default_rng(0)
-    timer = np.cumsum(period + rng.normal(0, 0.0005, cycles))
+    timer = np.cumsum(period + rng.normal(0, min(0.0005, period / 1000), cycles))
     assert period_of(np.append(timer, poisson(rng, others, timer[-1])))[0] == pytest.approx(period, rel=0.003)
 
 

@@ -25,7 +25,11 @@ def statistics(links: np.ndarray, watched: Floats, calls: Floats, seconds: Float
     scatter = _scatter(links["scatter"], relevance, links["caused"], watched)
     # Requests that make one call or none scatter less than Poisson. Under the null, any difference is scatter too.
     difference = ratio((ratio(np.square(caused - expected), watched)).sum(axis=0), caused.sum(axis=0))
-    return deviance / np.minimum(np.maximum(dispersion, 1), scatter + difference + LEAST_DISPERSION)
+    singly = (ratio(np.ones(1), links["certainty"]) * relevance).max(axis=0)
+    binomial = np.maximum(singly, 1) * (1 - ratio(links["runs"].sum(axis=0), watched.sum(axis=0)))
+    return deviance / np.minimum(
+        np.maximum(dispersion, 1), np.maximum(scatter + difference, binomial) + LEAST_DISPERSION
+    )
 
 
 def _scatter(scatter: Floats, relevance: Floats, caused: Floats, watched: Floats) -> Floats:
@@ -39,7 +43,7 @@ def _with_doubt(links: np.ndarray, watched: Floats, calls: Floats, seconds: Floa
     """The calls that each pair caused, with those that it may only have lost sight of.
 
     When requests overlap more, or a timer falls out of step, calls that are still made go unexplained or to the
-    wrong input. So what an output has gained in such calls goes back to the pairs that have lost some.
+    wrong input. So what an output has gained in such calls, beyond chance, goes back to the pairs that have lost some.
     """
     output, caused, size = links["output"][0], links["caused"], calls.shape[1]
 
@@ -47,11 +51,13 @@ def _with_doubt(links: np.ndarray, watched: Floats, calls: Floats, seconds: Floa
         return np.array([sum_by(output, its, size) for its in values])
 
     certainty = links["certainty"] * (links["p_value"] <= PRESENT)
-    doubtful = caused * np.where(certainty[::-1] > 0, np.maximum(certainty[::-1] - certainty, 0), certainty == 0)
-    unexplained = np.maximum(calls - totals(caused), 0)
-    unexplained = np.maximum(unexplained - unexplained[::-1] * (seconds / seconds[::-1])[:, None], 0)
+    doubtful, present = caused * np.maximum(certainty[::-1] - certainty, 0), certainty.any(axis=0)
+    unexplained = np.maximum(calls - totals(caused * present), 0)
+    scale = (seconds / seconds[::-1])[:, None]
+    usual = unexplained[::-1] * scale
+    unexplained = np.maximum(unexplained - usual - np.sqrt(CHI_SQUARED_95 * usual * (1 + scale)), 0)
     change = caused - ratio(caused, watched)[::-1] * watched
-    lost, gained = np.maximum(-change, 0), np.clip(change, 0, doubtful)
+    lost, gained = np.maximum(-change, 0) * present, np.clip(change, 0, doubtful)
     returned = np.minimum(totals(lost), unexplained + totals(gained))
     taken = np.minimum(returned, totals(gained))
     return caused + lost * ratio(returned, totals(lost))[:, output] - gained * ratio(taken, totals(gained))[:, output]

@@ -10,15 +10,14 @@ from ctnor_cli.model.arrays import Floats, Indices, Integers, Mask, Times, ratio
 from ctnor_cli.model.attribution import run_lengths, weighted_quantiles
 from ctnor_cli.runtime.units import NANOSECONDS
 
-FAINT = 2.0  # the statistic at which one more weight pays for itself, by Akaike's criterion
-HARMLESS = 0.04  # a standard error, as a share of the events that a pair causes clearly
+HARMLESS = 0.125  # a standard error, as a share of the events that a pair causes clearly
 
 
 def without_chance(fit: Fit, plausible: Mask) -> Fit:
     """The fit without the bins that hold only chance coincidences.
 
     Weights cannot be negative, so every needless bin adds to what an input seems to cause, and the wide ones add
-    most. A bin of a `plausible` pair stays if it is clear, the best, in a tail, or has an error too small to matter.
+    most. A bin of a `plausible` pair stays if it is clear, or the best, or has an error too small to matter.
     """
     pair, fixed = fit.column_pair, (fit.shape >= 0) | ~fit.stage.tested[fit.channel]
     fixed = fit.steady | np.append(fixed, False)[pair]
@@ -27,10 +26,7 @@ def without_chance(fit: Fit, plausible: Mask) -> Fit:
     np.maximum.at(best, pair, strength)
     clear = strength >= np.minimum(best[pair], CLEAR)
     harmless = weights <= HARMLESS * np.sqrt(strength) * np.append(fit.by_pair(weights * clear), 0)[pair]
-    # A tail runs on from a clear bin for as long as it shows at all.
-    place, broken = np.arange(len(pair)), (strength < FAINT) | (np.diff(pair, prepend=-1) != 0)
-    tail = np.maximum.accumulate(place * clear) >= np.maximum.accumulate(place * broken)
-    return fit.keeping(fixed | ((tail | harmless) & np.append(plausible, True)[pair]))
+    return fit.keeping(fixed | ((clear | harmless) & np.append(plausible, True)[pair]))
 
 
 @dataclass(frozen=True)
@@ -92,9 +88,11 @@ class Attributed:
         if fit.follows.sum() < 1:
             return self.share * self.length[self.row]
         row, cause = np.append(self.row, np.arange(len(fit.rows))), np.append(self.pair, count + fit.row_output)
-        prior, length, begins = np.append(self.share, fit.steady_share), self.length[row], 1 - self.follows
+        # A few jobs can each pass for a coincidence and leave the leak at zero, so it has one event more.
+        steady = fit.steady_share + 1 / (fit.stage.timeline.seconds * fit.solution.intensity)
+        prior, length, begins = np.append(self.share, steady), self.length[row], 1 - self.follows
         share = prior
-        for _ in range(3):
+        for _ in range(4):
             mean = ratio(sum_by(cause, share * length), sum_by(cause, share))[cause] + 1e-9
             share = prior * (np.exp(-length / mean) / mean + 1e-30)
             share *= ratio(begins, sum_by(row, share, len(begins)))[row]

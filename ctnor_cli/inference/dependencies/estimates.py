@@ -4,7 +4,7 @@ import numpy as np
 
 from ctnor_cli.inference.dependencies.attributed import Attributed
 from ctnor_cli.inference.dependencies.links import Detail
-from ctnor_cli.inference.dependencies.shared_shapes import Shapes
+from ctnor_cli.inference.dependencies.shared_shapes import HISTOGRAM_PARAMETERS, Shapes
 from ctnor_cli.model.arrays import ratio, sum_by
 
 LEAST_WATCHED = 0.5  # of an input's events; a weight is not extrapolated further than that
@@ -28,6 +28,7 @@ def estimate_errors(calls: Attributed, links: np.ndarray) -> None:
     variances = ratio(weights**2, np.minimum(columns.squares, columns.to_leak))
     by_bins = fit.by_pair(variances)
     inflation = np.maximum(ratio(np.maximum(by_bins, ratio(direct**2, links["statistic"])), squares), 1)
+    inflation *= 1 + fit.freedom / HISTOGRAM_PARAMETERS  # A shape that the pair helped to fit follows its coincidences.
     links["runs"], links["scatter"] = direct, inflation * ratio(calls.scatter(calls.calls), links["caused"])
     singly = inflation * ratio(squares, direct)
     links["certainty"], links["dispersion"] = (
