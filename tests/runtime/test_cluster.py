@@ -95,7 +95,7 @@ def test_the_report_equals_the_local_one(ctnor, cluster, rotated):
     assert len(local.rows) > 40 and ctnor(*rotated, "--scheduler", cluster.address) == local
 
 
-@pytest.mark.parametrize("command", ["deps", "changepoint"])
+@pytest.mark.parametrize("command", ["deps", "changepoint", "traces"])
 def test_workloads_and_endpoints_equal_the_local_ones(ctnor, cluster, tmp_path, command):
     cluster.staff(2)
     captures = minute(tmp_path, 0), minute(tmp_path, 1, app="10.0.1.2", queries=3)

@@ -6,7 +6,8 @@ from collections import Counter, defaultdict
 import numpy as np
 import pytest
 
-from ctnor_cli.inference.parents import assign
+from ctnor_cli.inference.dependencies import rounds
+from ctnor_cli.inference.parents import timeline
 from tests.support.application import Application
 from tests.support.events import Wire, at, two_tiers, written
 
@@ -31,8 +32,8 @@ def test_calls_after_the_reply_have_a_parent_and_a_timer_s_have_none(ctnor, tmp_
 
 
 def test_a_sample_of_a_long_trace_teaches_as_much(ctnor, tmp_path, monkeypatch):
-    monkeypatch.setattr(assign, "SAMPLE", 600)
-    monkeypatch.setattr(assign, "STRETCH", 200)
+    monkeypatch.setattr(timeline, "SAMPLE", 600)
+    monkeypatch.setattr(timeline, "STRETCH", 200)
     assert judged(ctnor, Application(50, 1000), tmp_path)[1].mean() > 0.98
 
 
@@ -40,6 +41,25 @@ def test_a_sample_of_a_long_trace_teaches_as_much(ctnor, tmp_path, monkeypatch):
 def test_a_note_names_the_hosts_whose_parents_are_guesses(ctnor, tmp_path, rate, warned):
     run = ctnor("traces", Application(rate, 150).table(tmp_path / "log.csv", only="web"))
     assert ("Timing cannot tell the requests of web apart" in run.stderr) == warned
+
+
+def test_where_parents_cannot_be_told_their_probability_says_so(ctnor, tmp_path):
+    server, right, probability = judged(ctnor, Application(6000, 400), tmp_path)
+    at_web = server != "db"
+    assert right[at_web].mean() < 0.3 and probability[at_web].mean() == pytest.approx(right[at_web].mean(), abs=0.08)
+
+
+def test_requests_without_an_endpoint_are_not_passed_off_as_the_whole_service(ctnor, tmp_path):
+    rows = (f"{1e9 + at},{1e9 + at + 0.01},in,tcp/80,web,{'GET /cart' * (at % 2)}\n" for at in range(20))
+    (log := tmp_path / "log.csv").write_text("time,end,direction,service,host,endpoint\n" + "".join(rows))
+    table = ctnor("traces", log, "--by=endpoint", "--format=table").stdout
+    assert "web GET /cart " in table and "web, endpoint unknown " in table
+
+
+def test_a_host_past_the_limit_of_services_is_refused_with_the_name_of_its_file(ctnor, tmp_path, monkeypatch):
+    monkeypatch.setattr(rounds, "MOST_SERVICES", 2)
+    run = ctnor("traces", Application(1, 5).table(tmp_path / "log.csv", only="web"), "--jobs=1")
+    assert run.status == 2 and "log.csv: web serves or calls 4 services, and the limit is 2" in run.stderr
 
 
 def test_a_handful_of_requests_is_enough(ctnor, tmp_path):

@@ -1,32 +1,30 @@
 """One host's calls, each with the request that made it: stochastic EM, and then one careful pass."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ctnor_cli.inference.parents.connections import PRIVATE
+from ctnor_cli.inference.parents.consensus import consensus
 from ctnor_cli.inference.parents.first_guess import first_guesses
 from ctnor_cli.inference.parents.hazards import Model
 from ctnor_cli.inference.parents.lattice import Search, decode
 from ctnor_cli.inference.parents.learning import Learner
-from ctnor_cli.inference.parents.timeline import FINEST_TICK, Labelling, Timeline, timelines
+from ctnor_cli.inference.parents.timeline import FINEST_TICK, Labelling, sample, timelines
 from ctnor_cli.model.arrays import Floats, Integers
 from ctnor_cli.model.grid import clock_tick
 from ctnor_cli.runtime.units import NANOSECONDS
 from ctnor_cli.trace.arrays import Column
 from ctnor_cli.trace.host import Host
 
-LEARNING, FINAL = Search(12, 1e-3), Search(32, 1e-6)
+LEARNING = Search(12, 1e-3)
 MOST_ROUNDS, LEAST_GAIN = 10, 0.02  # The gain is in log likelihood for each call.
-CROWDED, PASSES = 0.002, 5  # Above this crowding, a timeline gets this many passes.
 RIVAL_ROUNDS = 3  # for the plain guess, where it can win only by showing that connections are not private
 SETTLED = 0.995  # a mean probability under a learnt model, beyond which there is nothing left to learn
 # The log odds, for each call on a connection that seems private, that it is. Where one is in fact shared, holding its
 # calls to one request costs several times this.
 PRIVACY = 1.0
 UNEXPLAINED = 0.005  # a share of calls
-SAMPLE, STRETCH = 8000, 1000  # calls: the most that a host learns from, and how many of those lie together
 
 
 @dataclass(frozen=True)
@@ -49,34 +47,14 @@ def assign(host: Host, links: Column, called: Column, window_s: float) -> Parent
     tick = max(clock_tick(host.inputs.time, host.outputs.time), FINEST_TICK)
     labels, window, rng = Labelling.of(host, called), window_s * NANOSECONDS / tick, np.random.default_rng(0)
     every = timelines(host, labels, tick, window)
-    learner = Learner(_sample(every), int(labels.mark.max()) + 1, window)
+    learner = Learner(sample(every), int(labels.mark.max()) + 1, window)
     model = _fit(*first_guesses(host, labels, every, links, tick, window), learner, rng)
     parents = Parents(np.full(len(called), -1), np.ones(len(called)))
     for timeline in every:
         rows = timeline.calls["row"][:-1]
-        owner, parents.probability[rows] = _consensus(model, timeline, rng)
+        owner, parents.probability[rows] = consensus(model, timeline, rng)
         parents.request[rows] = np.append(timeline.requests["row"], -1)[owner]
     return parents
-
-
-def _consensus(model: Model, timeline: Timeline, rng: np.random.Generator) -> tuple[Integers, Floats]:
-    """A full beam drops real alternatives, and is then too sure. Further passes drop others, and all of them vote."""
-    passes = [decode(model, timeline, FINAL, rng)]
-    if passes[0].crowding > CROWDED:
-        passes += [decode(model, timeline, FINAL, rng) for _ in range(PASSES - 1)]
-    owners, sure = np.maximum([each.best for each in passes], -1), np.array([each.probability for each in passes])
-    support = np.array([(sure * (owners == owner)).mean(axis=0) for owner in owners])
-    return owners[support.argmax(axis=0), np.arange(len(timeline))], np.minimum(support.max(axis=0), 1)
-
-
-def _sample(every: Sequence[Timeline]) -> Sequence[Timeline]:
-    """Stretches that are spread over all replicas and the whole time."""
-    if sum(map(len, every)) <= SAMPLE + STRETCH:
-        return every
-    starts = [(timeline, first) for timeline in every for first in range(0, len(timeline), STRETCH)]
-    count = round(len(starts) * SAMPLE / sum(map(len, every)))
-    chosen = [starts[place * len(starts) // count] for place in range(count)]
-    return [timeline.stretch(first, min(first + STRETCH, len(timeline))) for timeline, first in chosen]
 
 
 def _fit(plain: Model, lenient: Model, learner: Learner, rng: np.random.Generator) -> Model:

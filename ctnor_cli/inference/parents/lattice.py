@@ -36,7 +36,7 @@ class Decoded:
 def decode(model: Model, timeline: Timeline, search: Search, rng: np.random.Generator) -> Decoded:
     requests, calls, count = timeline.requests, timeline.calls, len(timeline)
     arrived = np.searchsorted(requests["time"], calls["time"], "right")
-    busiest = (arrived - np.searchsorted(np.sort(requests["end"]), calls["time"])).max()
+    busiest = timeline.open_requests.max()
     beam, spare = (new_beam(search.width, min(busiest + LINGERING, MOST_STATES)) for _ in range(2))
     scratch, arcs = new_scratch(beam), np.empty(min(count, BLOCK) * search.width, ARC)
     best, probability, drawn = np.empty(count, np.int64), np.empty(count), np.empty(count, np.int64)

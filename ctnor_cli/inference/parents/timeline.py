@@ -1,5 +1,6 @@
 """A host's requests and calls in order of time, one timeline for each replica."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ from ctnor_cli.trace.host import REPLY, Host
 
 KINDS, MARKS = 255, 31  # at most, since a context must fit in 64 bits
 FINEST_TICK = 10_000  # nanoseconds
+SAMPLE, STRETCH = 8000, 1000  # calls: the most that a host learns from, and how many of those lie together
 
 # Times are in ticks from the host's start. `row` is the place among the host's inputs or outputs.
 _EVENT = [("time", float), ("end", float), ("row", np.int64), ("event", np.int64)]
@@ -31,6 +33,12 @@ class Timeline:
 
     def __len__(self) -> int:
         return len(self.calls) - 1
+
+    @property
+    def open_requests(self) -> Integers:
+        """How many there are at each call."""
+        arrived = np.searchsorted(self.requests["time"], self.calls["time"], "right")
+        return arrived - np.searchsorted(np.sort(self.requests["end"]), self.calls["time"])
 
     def stretch(self, first: int, stop: int) -> "Timeline":
         """These calls, with the requests that are open among them."""
@@ -93,3 +101,13 @@ def timelines(host: Host, labels: Labelling, tick: int, window: float) -> list[T
         last["time"] = max((host.spans[-1, 1] - start) / tick, requests["end"].max(initial=0)) + 1
         result.append(Timeline(requests, np.concatenate([calls, last])))
     return result
+
+
+def sample(every: Sequence[Timeline]) -> Sequence[Timeline]:
+    """Stretches that are spread over all replicas and the whole time."""
+    if sum(map(len, every)) <= SAMPLE + STRETCH:
+        return every
+    starts = [(timeline, first) for timeline in every for first in range(0, len(timeline), STRETCH)]
+    count = round(len(starts) * SAMPLE / sum(map(len, every)))
+    chosen = [starts[place * len(starts) // count] for place in range(count)]
+    return [timeline.stretch(first, min(first + STRETCH, len(timeline))) for timeline, first in chosen]

@@ -81,6 +81,8 @@ def entries(report: TraceReport) -> tuple[list[Entry], list[Integers]]:
     members = np.split(order, np.cumsum(np.bincount(group))[:-1])
     by_server, result = _time_by_server(report, rows, group), []
     ranked = np.argsort(-np.bincount(group, took), kind="stable").tolist()
+    named = rows[examples[endpoint[examples] > 0]]
+    routed = {(spans.hosts[spans.host[row]], spans.services[spans.service[row]]) for row in named.tolist()}
     for number in ranked:
         example, times, held = examples[number], took[members[number]], by_server[number]
         host, service = spans.hosts[spans.host[rows[example]]], spans.services[spans.service[rows[example]]]
@@ -89,6 +91,7 @@ def entries(report: TraceReport) -> tuple[list[Entry], list[Integers]]:
         total_s, median, p99, own_share = map(six_digits, (times.sum(), *np.quantile(times, [0.5, 0.99]), own / total))
         shares = {name: six_digits(time / total) for name, time in held.most_common()}
         label = request_label(report.labels, host, service, asked)
+        label += ", endpoint unknown" * (not asked and (host, service) in routed)
         result.append(Entry(host, service, asked or None, label, len(times), total_s, median, p99, own_share, shares))
     return result, [rows[members[number]] for number in ranked]
 

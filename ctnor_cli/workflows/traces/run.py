@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ctnor_cli.errors import CtnorError
+from ctnor_cli.errors import CtnorError, naming_files
 from ctnor_cli.inference.clock import on_whole_ticks
 from ctnor_cli.inference.dependencies.discoveries import discover
 from ctnor_cli.inference.dependencies.rounds import Task, analyse_host
@@ -37,7 +37,8 @@ def traces(sources: Sequence[Source], settings: Settings, slowest: int | None = 
         raise CtnorError(f"--slowest must be at least 1, not {slowest}")
     with compiling_aside(settings.run), open_pool(settings.run) as pool, timed("read"):
         trace = load(sources, settings.read, pool)
-    return traces_in(trace, settings, slowest)
+    with naming_files(sources):
+        return traces_in(trace, settings, slowest)
 
 
 def traces_in(trace: Trace, settings: Settings, slowest: int | None = None) -> TraceReport:
