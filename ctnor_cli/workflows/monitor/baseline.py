@@ -2,7 +2,7 @@
 
 Most pairs are compared with all the periods held. A pair that was reported is compared only with the periods from
 its change on, so what it did before can never raise the alarm again, and no other pair loses its history.
-A backend that fails or slows has symptoms everywhere, some too faint for one capture, so it restarts all the baseline.
+Calls that fail or slow have symptoms everywhere, some too faint for one capture, so they restart all the baseline.
 """
 
 from dataclasses import dataclass
@@ -61,7 +61,8 @@ class Baseline:
             for row in changed
             if row.get("suspect_change") in CALL_CHANGES
         }
-        if begun or self.incidents or any(period.rules != trace.rules for period in self.periods.values()):
+        felt = begun or self.incidents or any(row["change"] in CALL_CHANGES for row in changed)
+        if felt or any(period.rules != trace.rules for period in self.periods.values()):
             self.periods.clear()
         self.incidents, self.periods[newest] = sorted(begun), _latest(trace)
         while len(self.periods) > 1 and (

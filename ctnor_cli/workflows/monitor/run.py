@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ctnor_cli.errors import CtnorError, log
+from ctnor_cli.errors import CtnorError, log, naming_files
 from ctnor_cli.report.report import Report
 from ctnor_cli.report.results.changes import CHANGE_COLUMNS, ChangeReport, MonitorReport, Periods
 from ctnor_cli.trace.channels import hosts, why_nothing
@@ -61,7 +61,7 @@ def monitor(
         for paths, trace in new_traces(arrivals[-baseline:] if learning else arrivals, running.until, settings.read):
             trace = with_lasting_workloads(trace, running.newest, settings.channels)
             # Also while learning, so that a change among the first captures is no alarm later.
-            with held_warnings() as warnings:
+            with held_warnings() as warnings, naming_files(paths):
                 found = news(running, trace, settings, models=models) if running.periods else None
             running.add(trace, found.rows if found else [], baseline)
             log.debug("%s: %s %d events", ", ".join(paths), "learnt" if learning else "compared", len(trace))

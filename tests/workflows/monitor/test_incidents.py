@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from ctnor_cli.inference.dependencies import rounds
 from ctnor_cli.workflows.monitor.pairs import Pair, with_heirs
 from tests.support.site import APP, DB, FRONT, minute
 from tests.support.workloads import hosts_file
@@ -49,6 +50,19 @@ def test_a_change_of_one_route_is_one_mail(tmp_path, run):
     sent = mails(tmp_path, run, [{}, {}, *[{"queries": 2}] * 3], "--by=endpoint")
     found = [(row["input_endpoint"], row["output_remote"]) for row in sent[2].rows if row["change"] == "increased"]
     assert list(sent) == [2] and found == [("GET /items/*", DB)]
+
+
+def test_a_client_that_was_away_when_a_service_slowed_brings_no_second_mail(tmp_path, run):
+    busy = {"queries": 8, "front": "10.0.1.1"}
+    story = [{}, {"front": "10.0.1.1"}, {}, busy, busy, {"queries": 8}]
+    sent = mails(tmp_path, run, story, "--by=endpoint", "--host", APP, "--host", FRONT, "--host", "10.0.1.1")
+    assert [number for number, done in sent.items() if done.stdout] == [3]
+
+
+def test_a_host_past_the_limit_of_services_is_refused_with_the_name_of_its_file(tmp_path, run, monkeypatch):
+    monkeypatch.setattr(rounds, "MOST_SERVICES", 1)
+    (done,) = mails(tmp_path, run, [{}, {}]).values()
+    assert done.status == 2 and "01.pcap: " in done.stderr and "the limit is 1" in done.stderr
 
 
 def test_new_addresses_are_remarked_on_once(tmp_path, run):
