@@ -4,20 +4,23 @@ import json
 import math
 import os
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any
 
 from ctnor_cli.report.report import SCHEMA, Report
 from ctnor_cli.report.text import csv_text
 
+_csv_text = lru_cache(4096)(csv_text)  # Hosts and services come again and again.
+
 
 def _csv_field(value: Any) -> str:
     if isinstance(value, str):
-        return csv_text(value)
+        return _csv_text(value)
     if isinstance(value, float):
         return float.__repr__(value) if math.isfinite(value) else ""
     if value is None:
         return ""
-    return str(value) if type(value) is int else csv_text(_encode(value))
+    return str(value).lower() if type(value) in (int, bool) else csv_text(_encode(value))
 
 
 def to_csv(report: Report) -> str:

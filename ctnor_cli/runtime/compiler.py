@@ -4,6 +4,7 @@ Numba turns each function into LLVM IR. Left to itself it would optimise and ass
 inside each caller. Here that is done once, for the whole loop.
 """
 
+import os
 from collections.abc import Callable, Iterable
 from functools import cache
 from typing import Any
@@ -17,7 +18,7 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
 from ctnor_cli.runtime.code_store import MachineCode
-from ctnor_cli.runtime.entry import ENTRY, entry_module, is_tuple, numba_type, result_format
+from ctnor_cli.runtime.entry import entry_module, is_tuple, numba_type, result_format
 from ctnor_cli.runtime.signatures import Signature
 
 _RUNTIMES = ("numba", "NRT", "Py", "_Py")  # how the names of Numba's and Python's C functions begin
@@ -40,18 +41,19 @@ class _Unoptimised(JITCodeLibrary):
 def compile_loop(
     function: Callable[..., Any], signature: Signature, steps: Iterable[Callable[..., Any]], machine: Any
 ) -> MachineCode:
+    entry = f"{function.__name__}_{os.urandom(8).hex()}"  # All loaded code shares one table of names.
     with global_compiler_lock:
         for step in steps:
             _declare(step)
         loop = _lowered(function, tuple(map(numba_type, signature[1:])))
-        module = llvm.parse_assembly(str(entry_module(loop)))
+        module = llvm.parse_assembly(str(entry_module(loop, entry)))
         module.link_in(loop.library._get_module_for_linking(), preserve=True)
-        _optimise(module, machine)
+        _optimise(module, entry, machine)
         needs = [item.name for item in (*module.functions, *module.global_variables) if item.is_declaration]
         if loop.library.has_dynamic_globals or any(name.startswith(_RUNTIMES) for name in needs):
             raise TypeError(f"{function.__name__} cannot run on its own: it uses a large global array, or {needs}")
         result = loop.signature.return_type
-        return MachineCode(ENTRY, result_format(result), is_tuple(result), machine.emit_object(module))
+        return MachineCode(entry, result_format(result), is_tuple(result), machine.emit_object(module))
 
 
 @cache
@@ -80,9 +82,9 @@ def _declare(step: Callable[..., Any]) -> None:
         return context.call_internal(builder, callee.fndesc, signature, values)
 
 
-def _optimise(module: Any, machine: Any) -> None:
+def _optimise(module: Any, entry: str, machine: Any) -> None:
     for item in (*module.functions, *module.global_variables):
-        if not item.is_declaration and item.name != ENTRY:
+        if not item.is_declaration and item.name != entry:
             item.linkage = "internal"
     tuning = llvm.create_pipeline_tuning_options(speed_level=2)
     tuning.loop_unrolling = False

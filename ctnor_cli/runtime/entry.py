@@ -10,7 +10,6 @@ from numba.core import cgutils, types
 
 from ctnor_cli.runtime.signatures import CONTIGUOUS, WRITEABLE, is_array
 
-ENTRY = "entry"
 _WORD, _STATUS = ir.IntType(64), ir.IntType(32)
 _NUMBERS = {None: types.none, bool: types.boolean, int: types.int64, float: types.float64}
 # How NumPy's PyArrayObject begins: Python's header, data, nd, dimensions, strides.
@@ -41,11 +40,11 @@ def result_format(result: Any) -> str:
     return "".join({types.boolean: "?7x", types.int64: "q", types.float64: "d"}[_widened(k)] for k in _numbers(result))
 
 
-def entry_module(loop: Any) -> Any:
+def entry_module(loop: Any, name: str) -> Any:
     """`loop` is what Numba's compiler gave. The entry returns 1 if it raised an exception."""
     context, kinds, result = loop.target_context, loop.signature.args, loop.signature.return_type
-    module = context.create_module(ENTRY)
-    entry = ir.Function(module, ir.FunctionType(_STATUS, [_WORD.as_pointer()] * 2), ENTRY)
+    module = context.create_module(name)
+    entry = ir.Function(module, ir.FunctionType(_STATUS, [_WORD.as_pointer()] * 2), name)
     builder = ir.IRBuilder(entry.append_basic_block())
     arguments, results = (_words(builder, first) for first in entry.args)
     values = [_argument(context, builder, kind, arguments) for kind in kinds]

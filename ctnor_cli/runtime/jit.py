@@ -64,10 +64,9 @@ class _Version:
         code = _machine_code(function, signature)
         self._name, self._is_tuple = function.__name__, code.is_tuple
         self._arguments, self._results = struct.Struct(word_format(signature)), struct.Struct(code.result_format)
-        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())  # It owns the code.
-        self._engine.add_object_file(llvm.ObjectFileRef.from_data(code.object_file))
-        self._engine.finalize_object()
-        self._entry = _ENTRY(self._engine.get_function_address(code.entry))
+        _loader().add_object_file(llvm.ObjectFileRef.from_data(code.object_file))
+        _loader().finalize_object()
+        self._entry = _ENTRY(_loader().get_function_address(code.entry))
 
     def run(self, words: list[Any]) -> Any:
         room = ctypes.create_string_buffer(self._results.size)
@@ -113,6 +112,11 @@ def _processor() -> tuple[str, str, str]:
     except RuntimeError:  # LLVM cannot tell on every platform.
         features = ""
     return llvm.get_process_triple(), llvm.get_host_cpu_name(), features
+
+
+@cache
+def _loader() -> Any:
+    return llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
 
 
 def _target_machine() -> Any:

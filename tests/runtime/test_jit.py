@@ -26,9 +26,9 @@ def run(tmp_path):
     kept = {key: value for key, value in os.environ.items() if not key.startswith(("NUMBA_", "XDG_"))}
     environment = kept | {"HOME": str(tmp_path / "home"), "TMPDIR": str(tmp_path / "tmp")}
 
-    def invoke(**keywords):
-        command = [sys.executable, "-c", REPORT]
-        return subprocess.check_output(command, cwd=tmp_path / "install", env=environment, text=True, **keywords)
+    def invoke(settings=None, **keywords):
+        command, env = [sys.executable, "-c", REPORT], environment | (settings or {})
+        return subprocess.check_output(command, cwd=tmp_path / "install", env=env, text=True, **keywords)
 
     return invoke
 
@@ -120,3 +120,12 @@ def test_a_loop_that_needs_numba_to_run_is_refused():
 
     with pytest.raises(TypeError, match="cannot run on its own"):
         draw()
+
+
+def test_bounds_are_checked_on_request_even_if_unchecked_code_is_cached(run, tmp_path):
+    loop = "def double(x):\n    return item(np.arange(9)[:2], x)\n\n@compiled\ndef item(row, at):\n    return row[at]\n"
+    (tmp_path / "install" / "loop.py").write_text(f"import numpy as np\n{MODULE.splitlines()[0]}\n{loop}")
+    assert run() == "2 0\n"
+    with pytest.raises(subprocess.CalledProcessError) as failure:
+        run({"NUMBA_BOUNDSCHECK": "1"}, stderr=subprocess.PIPE)
+    assert "item raised" in failure.value.stderr

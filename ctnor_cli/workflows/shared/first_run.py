@@ -46,7 +46,7 @@ def _find_no_calls() -> None:
 def _fit_something() -> None:
     """A busy client and many quiet ones, with calls in bursts, take a fit through every loop."""
     rng, stop = np.random.default_rng(0), 60 * NANOSECONDS
-    clients = [np.sort(rng.integers(0, stop, count)) for count in [2000] + [20] * 100]
+    clients = [np.sort(rng.integers(0, stop, count)) for count in [2000] + [5] * 200]
     time = np.concatenate(clients)
     channels = tuple(Channel("in", str(number), REQUEST) for number in range(len(clients)))
     inputs = Streams(channels, np.cumsum([0, *map(len, clients)]), time, time)

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from ctnor_cli.inference.dependencies.rounds import analyse_host
 from ctnor_cli.report.formats import render
 from ctnor_cli.trace.joining import join
 from ctnor_cli.trace.outcomes import REFUSED, UNKNOWN
 from ctnor_cli.trace.trace import PUSHED
-from ctnor_cli.workflows.deps import analyse_host
 from ctnor_cli.workflows.shared.leaves import leaves
 from tests.support.tiers import SECONDS, Call, analysed, trace_of
 
@@ -76,7 +76,7 @@ def test_a_note_counts_the_outputs_that_were_fitted_on_a_sample(monkeypatch):
         return [replace(item, sampled=0.25) for item in analyse_host(task, host)]
 
     assert analysed(mail(), "service").notes == []
-    monkeypatch.setattr("ctnor_cli.workflows.deps.analyse_host", sampled)
+    monkeypatch.setattr("ctnor_cli.workflows.shared.hosts.analyse_host", sampled)
     assert "1 very large output, on at least 25%" in analysed(mail(), "service").notes[0]
 
 
