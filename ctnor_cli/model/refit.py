@@ -14,10 +14,11 @@ from ctnor_cli.model.arrays import Floats, Integers, labels_of, sum_by
 from ctnor_cli.model.descent import maximise, scratch_for
 from ctnor_cli.model.design import Design, Matrix, by_column
 from ctnor_cli.model.solver import Solution, tolerance_for
-from ctnor_cli.runtime.jit import compiled
+from ctnor_cli.runtime.jit import compiled, step
 
 PRECISION = 2e-4  # of the statistic
 LOCAL_FROM = 5000  # entries: in an output with more, an input at under a fifth of its events gets a local refit
+NEGLIGIBLE = 1e-5  # of the statistic: a local refit leaves out an entry that could change it by less
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Refitter:
     def __init__(self, design: Design, solution: Solution, output: int) -> None:
         self.matrix = design.of(output)
         self.weights, self.intensity = solution.weights[design.columns(output)], solution.intensity[design.rows(output)]
+        self._room = 0  # the most entries that a local problem has needed
         self._scratch = scratch_for(len(self.intensity) + len(self.weights))
         self._ones, self._columns = np.ones(len(self.intensity)), np.arange(len(self.weights))
 
@@ -68,7 +70,7 @@ class Refitter:
     def _cut_out(self, first: int, stop: int, touched: int) -> tuple[Matrix, Floats, Integers, Floats]:
         """The local problem: its matrix, each row's count, its columns' numbers, and each row's intensity."""
         transpose, sums, row_place, column_place = self._by_row
-        room = touched * 32
+        room = max(touched * 32, self._room)
         while True:
             entries = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room, np.float32)
             lists, real = np.empty((2, room), np.int64), np.empty((4, room))
@@ -77,7 +79,18 @@ class Refitter:
             if size <= room:
                 matrix = by_column(entries[0][:size], entries[1][:size], entries[2][:size], columns)
                 return matrix, real[0, :rows], lists[1, :columns], real[1, :rows]
-            room = size
+            room = self._room = size
+
+
+@step
+def _least_intensity(transpose: Matrix, event: int, first: int, stop: int, weights: Floats) -> float:
+    """About the least that an event has without the columns `first:stop`. At a maximum, no entry exceeds it."""
+    left = largest = 0.0
+    for entry in range(transpose[0][event], transpose[0][event + 1]):
+        column, value = transpose[1][entry], transpose[2][entry]
+        if not first <= column < stop:
+            left, largest = left + value * weights[column], max(largest, value)
+    return max(left, largest)
 
 
 @compiled
@@ -110,9 +123,13 @@ def _cut(
     size = 0
     for place in range(rows):
         event = lists[0, place]
+        floor = _least_intensity(transpose, event, first, stop, weights)
         real[0, place], real[1, place] = 1.0, intensity[event]
         for entry in range(transpose[0][event], transpose[0][event + 1]):
             column, share = transpose[1][entry], transpose[2][entry] / intensity[event]
+            kept = column == 0 or first <= column < stop
+            if not kept and transpose[2][entry] ** 2 * max(weights[column], 1.0) < NEGLIGIBLE * floor**2:
+                continue
             if column_place[column] < 0:
                 column_place[column], lists[1, columns] = columns, column
                 real[2, columns], real[3, columns], columns = sums[0, column], sums[1, column], columns + 1

@@ -4,7 +4,7 @@ import numpy as np
 
 from ctnor_cli.inference.dependencies.fit import CLEAR, Fit
 from ctnor_cli.inference.dependencies.own_bins import own_bins
-from ctnor_cli.inference.dependencies.shared_shapes import Shapes
+from ctnor_cli.inference.dependencies.shared_shapes import EXPLAINED, Shapes
 from ctnor_cli.model.arrays import Compact, Integers, Mask, ratio, sum_by
 from ctnor_cli.model.background import COLUMNS
 from ctnor_cli.model.design import Design, by_column
@@ -14,7 +14,6 @@ from ctnor_cli.model.pairs import Pairs
 from ctnor_cli.model.solver import solve
 from ctnor_cli.trace.arrays import offsets_of, rows_of
 
-EXPLAINED = 0.9  # of an event
 MOST_ENTRIES = 1_000_000  # An output with more, at over `USUAL_ENTRIES` for each event, is fitted on a sample.
 USUAL_ENTRIES, STRETCH = 8, 64  # The sample is of stretches of this many events, so that runs stay whole.
 
@@ -32,6 +31,7 @@ def fit_outputs(shapes: Shapes, outputs: Integers) -> Fit:
     first = _fit(shapes, outputs, rows, np.zeros(len(rows), bool), slack=1000)
     some, share = first.responsibility
     clear = (first.column_bounds.to_leak > CLEAR)[first.entry_column[some]]
+    clear |= shapes.waits[first.shape][first.entry_pair[some]]
     claimed = sum_by(first.entries.row[some], share * clear, len(first.rows))
     begins = 1 - first.follows[:, 0] - first.follows[:, 1]
     explained = claimed > EXPLAINED * begins

@@ -17,6 +17,7 @@ from ctnor_cli.model.exposure import by_cell
 from ctnor_cli.model.grid import NESTED, Grid
 from ctnor_cli.trace.arrays import rows_of
 
+EXPLAINED = 0.9  # the share of an event, or of many, from which open requests count as having explained it
 EVENTS = 600  # A shape is learnt from about this many of a service's calls. Tests use them all.
 OWN_SHAPE_EVENTS = 30  # A pair with this many of those can afford its own bins.
 MOST_ENTRIES = 1_000_000
@@ -32,6 +33,7 @@ class Shapes:
     service: Integers  # of each output
     combinations: Integers  # those that EM saw, ascending
     density: Floats  # of each of those, and last the prior
+    waits: Mask  # of each of those: nearly all of its calls come while their requests are open
     parameters: dict[int, Shape]  # by place in `combinations`
     pairs: Integers  # the keys of those that EM saw, ascending
     own: Mask  # of each of those: it has bins of its own
@@ -58,7 +60,7 @@ def learn(stage: Stage, outputs: Integers) -> Shapes:
     grid, nothing = stage.timeline.grid, np.empty(0, np.int64)
     service = np.unique([channel.service for channel in stage.host.outputs.channels], return_inverse=True)[1]
     prior = log_uniform(grid).density * (np.arange(grid.cells) < NESTED * grid.bins)
-    blank = Shapes(stage, service, nothing, prior[None], {}, nothing, np.empty(0, bool), np.empty(0))
+    blank = Shapes(stage, service, nothing, prior[None], np.zeros(1, bool), {}, nothing, np.empty(0, bool), np.empty(0))
     largest = np.max(stage.group_pairs[stage.group[stage.used]], initial=0)
     outputs = outputs[largest * np.bincount(service)[service[outputs]] >= MANY_PAIRS]
     if not len(outputs):
@@ -79,9 +81,10 @@ def learn(stage: Stage, outputs: Integers) -> Shapes:
     evidence = fit.responsibility * sum_by(cause, fit.responsibility)[cause]
     combination = problem.group[problem.member]
     counts = sum_by(combination[problem.pair] * grid.cells + problem.cell, evidence, fit.density.size)
+    counts = counts.reshape(fit.density.shape)
     exposure = np.zeros((len(stage.families), 2, grid.bins))
     np.add.at(exposure, stage.group, stage.inputs.exposure)
-    density = _smoothed(grid, counts.reshape(fit.density.shape), by_cell(exposure[group]), prior)
+    density = _smoothed(grid, counts, by_cell(exposure[group]), prior)
     parameters, prior_events = np.full(len(group), HISTOGRAM_PARAMETERS), np.full(len(group), PRIOR_EVENTS)
     for place, shape in fit.shapes.items():
         density[place], parameters[place], prior_events[place] = shape.density, len(shape.parameters), 0
@@ -89,7 +92,8 @@ def learn(stage: Stage, outputs: Integers) -> Shapes:
     freedom = caused * ratio(parameters, sum_by(combination, caused) + prior_events)[combination]
     own = (caused >= OWN_SHAPE_EVENTS) & ~np.isin(combination, list(families))
     density = np.vstack([density, prior])
-    return Shapes(stage, service, combinations, density, fit.shapes, keys, own, freedom, fit.converged)
+    waits = np.append(counts[:, grid.bins :].sum(axis=1) > EXPLAINED * (counts.sum(axis=1) + PRIOR_EVENTS), False)
+    return Shapes(stage, service, combinations, density, waits, fit.shapes, keys, own, freedom, fit.converged)
 
 
 def _sample(stage: Stage, outputs: Integers, service: Integers) -> Integers:

@@ -7,12 +7,13 @@ import numpy as np
 from ctnor_cli.inference.dependencies import likelihood_ratio
 from ctnor_cli.inference.dependencies.attributed import Attributed, without_chance
 from ctnor_cli.inference.dependencies.confounders import with_confounders
-from ctnor_cli.inference.dependencies.controls import against_holding, against_shifting
 from ctnor_cli.inference.dependencies.estimates import details, estimate, estimate_errors
 from ctnor_cli.inference.dependencies.fit import Fit
 from ctnor_cli.inference.dependencies.fitting import fit_outputs
+from ctnor_cli.inference.dependencies.holding import against_holding
 from ctnor_cli.inference.dependencies.links import LINK, RHYTHM, OutputFindings, Rivalry
 from ctnor_cli.inference.dependencies.shared_shapes import Shapes
+from ctnor_cli.inference.dependencies.shifting import against_shifting
 from ctnor_cli.inference.nulls import boundary_p_values
 from ctnor_cli.inference.settings import ModelSettings
 from ctnor_cli.model.arrays import Floats, Integers, Mask, ratio, sum_by
