@@ -1,5 +1,6 @@
 """From the fit of a batch of outputs to what was found for each."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,6 +12,7 @@ from ctnor_cli.inference.dependencies.estimates import details, estimate, estima
 from ctnor_cli.inference.dependencies.fit import Fit
 from ctnor_cli.inference.dependencies.fitting import fit_outputs
 from ctnor_cli.inference.dependencies.holding import against_holding
+from ctnor_cli.inference.dependencies.likelihood_ratio import Statistics
 from ctnor_cli.inference.dependencies.links import LINK, RHYTHM, OutputFindings, Rivalry
 from ctnor_cli.inference.dependencies.shared_shapes import Shapes
 from ctnor_cli.inference.dependencies.shifting import against_shifting
@@ -40,63 +42,83 @@ class Task:
 def analyse_outputs(task: Task, shapes: Shapes, outputs: Integers) -> list[OutputFindings]:
     fit, stage = fit_outputs(shapes, outputs), shapes.stage
     if task.model.autocorrelation:
-        fit = with_confounders(fit, stage.tested[fit.channel] & (_p_values(fit, fit.pair_bounds.to_leak) < PLAUSIBLE))
+        fit = with_confounders(fit, stage.tested[fit.channel] & _plausible(fit))
     tests = (likelihood_ratio.bounded if task.bound else likelihood_ratio.exact)(fit)
-    alone = _p_values(fit, fit.pair_bounds.to_leak)
-    calls = Attributed.of(without_chance(fit, alone < PLAUSIBLE))
+    calls = Attributed.of(without_chance(fit, _plausible(fit)))
+
     links = np.zeros(len(fit.channel), LINK)
     links["output"], links["channel"], links["statistic"] = outputs[fit.output], fit.channel, tests.statistic
     links["input_events"] = stage.timeline.inputs.counts[fit.channel]
     estimate(calls, links)
     if task.errors:
         estimate_errors(calls, links)
+    links["p_value"], rivals = _against_chance(fit, calls, tests)
+    if task.model.autocorrelation:
+        links["p_value"], in_step = _against_controls(calls, links["p_value"])
+        rivals |= in_step
+    return list(_findings(task, shapes, calls, links, rivals, tests.converged))
 
+
+def _plausible(fit: Fit) -> Mask:
+    return _p_values(fit, fit.pair_bounds.to_leak) < PLAUSIBLE
+
+
+def _against_chance(fit: Fit, calls: Attributed, tests: Statistics) -> tuple[Floats, dict[int, Rivalry]]:
+    """Each pair's p-value, and by pair the other input that could take its place."""
     # Calls that come in a few moments, as when a host stalls, are a few pieces of evidence and not many.
     dispersion = np.maximum(ratio(calls.scatter(calls.share), calls.fit.pair_bounds.squares), 1)
+    # One client among many is seen in a session or two. Its shape is not its own, so it cannot fit such moments.
     dispersion[fit.shape >= 0] = 1
     misfit = MISFIT * fit.by_pair(fit.solution.weights) * (tests.rival >= 0)
-    links["p_value"] = _p_values(fit, (tests.statistic - misfit) / dispersion)
     alone = _p_values(fit, fit.pair_bounds.to_leak / dispersion)
     rivals: dict[int, Rivalry] = {}
     for pair in np.flatnonzero((tests.rival >= 0) & (alone < PRESENT)).tolist():
         rivals[pair] = Rivalry(int(fit.channel[tests.rival[pair]]), alone[pair])
         rivals.setdefault(int(tests.rival[pair]), Rivalry(int(fit.channel[pair]), alone[pair]))
-    if task.model.autocorrelation:
-        candidate = links["p_value"] < PLAUSIBLE
-        links["p_value"] = np.maximum(links["p_value"], against_holding(calls, candidate))
-        in_step = against_shifting(calls, candidate)
-        for pair in np.flatnonzero(in_step > links["p_value"]).tolist():
-            rivals[pair] = Rivalry(RHYTHM, links["p_value"][pair])
-        links["p_value"] = np.maximum(links["p_value"], in_step)
+    return _p_values(fit, (tests.statistic - misfit) / dispersion), rivals
 
+
+def _against_controls(calls: Attributed, p_values: Floats) -> tuple[Floats, dict[int, Rivalry]]:
+    """A dependency must reject chance and each control, so its p-value is the largest of theirs.
+
+    Where the shifted input is what stands in the way, the pair's rival is the output's own rhythm.
+    """
+    candidate = p_values < PLAUSIBLE
+    p_values = np.maximum(p_values, against_holding(calls, candidate))
+    shifted = against_shifting(calls, candidate)
+    in_step = {pair: Rivalry(RHYTHM, p_values[pair]) for pair in np.flatnonzero(shifted > p_values).tolist()}
+    return np.maximum(p_values, shifted), in_step
+
+
+def _findings(
+    task: Task, shapes: Shapes, calls: Attributed, links: np.ndarray, rivals: dict[int, Rivalry], converged: Mask
+) -> Iterator[OutputFindings]:
+    fit, stage = calls.fit, shapes.stage
     tested = stage.tested[fit.channel]
     explains = (links["p_value"] < PRESENT) | ~tested
     explains[[pair for pair, rivalry in rivals.items() if rivalry.rival != RHYTHM]] = True
     period, unexplained = _timers(calls, explains)
-    leak = sum_by(fit.row_output, calls.fit.steady_share * calls.length)
-    sampled = np.diff(fit.design.first_row) / stage.timeline.outputs.events.counts[outputs]
-    firsts, found = np.searchsorted(fit.output, np.arange(len(outputs) + 1)).tolist(), []
-    its_rivals: list[dict[int, Rivalry]] = [{} for _ in outputs]
+    leak = sum_by(fit.row_output, fit.steady_share * calls.length)
+    sampled = np.diff(fit.design.first_row) / stage.timeline.outputs.events.counts[fit.outputs]
+    its_rivals: list[dict[int, Rivalry]] = [{} for _ in fit.outputs]
     for pair in sorted(rivals):
         its_rivals[fit.output[pair]][int(fit.channel[pair])] = rivals[pair]
-    for at, hypotheses in enumerate(stage.hypotheses(outputs)):
+    firsts = np.searchsorted(fit.output, np.arange(len(fit.outputs) + 1)).tolist()
+    for at, hypotheses in enumerate(stage.hypotheses(fit.outputs)):
         part = slice(firsts[at], firsts[at + 1])
         weighted = np.flatnonzero(links["caused"][part]) + part.start if task.details else ()
-        found.append(
-            OutputFindings(
-                output=int(outputs[at]),
-                links=links[part][tested[part]],
-                hypotheses=hypotheses,
-                leak=float(leak[at]),
-                unexplained=bool(unexplained[at]),
-                converged=bool(tests.converged[at] and shapes.converged),
-                period=float(period[at]),
-                sampled=float(sampled[at]),
-                rivals=its_rivals[at],
-                details={int(fit.channel[pair]): details(calls, shapes, pair) for pair in weighted},
-            )
+        yield OutputFindings(
+            output=int(fit.outputs[at]),
+            links=links[part][tested[part]],
+            hypotheses=hypotheses,
+            leak=float(leak[at]),
+            unexplained=bool(unexplained[at]),
+            converged=bool(converged[at] and shapes.converged),
+            period=float(period[at]),
+            sampled=float(sampled[at]),
+            rivals=its_rivals[at],
+            details={int(fit.channel[pair]): details(calls, shapes, pair) for pair in weighted},
         )
-    return found
 
 
 def _p_values(fit: Fit, statistic: Floats) -> Floats:
