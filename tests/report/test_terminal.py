@@ -25,8 +25,8 @@ def lines(report):
     return [" ".join(line.split()) for line in render(report, "table").splitlines()]
 
 
-def test_hosts_in_order_and_strongest_first():
-    rows = [dependency(WEB, DB, 0.5), dependency(WEB, CACHE, 2, p_value=0.0), dependency("10.0.0.9:tcp/80", DB)]
+def test_hosts_in_order_and_the_most_calls_first():
+    rows = [dependency(WEB, DB, 0.5, p_value=0.0), dependency(WEB, CACHE, 2), dependency("10.0.0.9:tcp/80", DB)]
     assert lines(deps_report(rows, {"10.0.0.10": "web"})) == [
         "10.0.0.9 per input calls starts after q-value",
         "tcp/80 (http): 100 requests",
@@ -87,11 +87,10 @@ def test_an_undecided_pair_names_its_rival():
 
 def test_changes_show_before_and_after():
     rows = [change(WEB, DB, "increased", change_time="2024-03-01T12:00:00Z"), change(WEB, CACHE, "slower")]
-    assert lines(change_report(rows))[2:6] == [
+    assert lines(change_report(rows))[2:5] == [
         "-> 10.0.0.2:tcp/5432 postgresql increased 1.00 -> 3.00 1e-06",
         "calls per input; 95% intervals [0.90, 1.10] -> [2.70, 3.30]; at 2024-03-01T12:00:00Z",
         "-> 10.0.0.3:tcp/6379 redis starts later 4.0 ms -> 120 ms 1e-06",
-        "median delay",
     ]
 
 

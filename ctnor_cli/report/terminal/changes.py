@@ -111,7 +111,7 @@ def _change(row: Row, labels: Labels) -> list[Line]:
 def _figures(row: Row) -> tuple[list[str], list[str]]:
     """Those before and after, and what they are."""
     if row["change"] in DELAY_CHANGES:
-        return [duration_text(row[f"delay_median_{period}_s"]) for period in PERIODS], ["median delay"]
+        return [duration_text(row[f"delay_median_{period}_s"]) for period in PERIODS], []
     if not about_calls(row):
         intervals = " -> ".join(interval_text(row, period) for period in PERIODS)
         return [ratio_text(row[f"weight_{p}"]) for p in PERIODS], [f"calls per input; 95% intervals {intervals}"]

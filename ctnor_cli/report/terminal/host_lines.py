@@ -55,7 +55,7 @@ class HostLines:
                 yield Line(f"  ... and {counted(rest, f'more {noun}')}")
 
     def _added_up(self, rows: list[Row]) -> list[Row]:
-        """One row for each output, over all clients, with the most calls first."""
+        """One row for each output, over all clients."""
         self.added_up, source, totals = True, source_of(rows[0]), []
         connections = self.report.served_connections.get(source.address, {}).get(source.service)
         pooled = {"input_remote": EVERY_REMOTE, "input_events": self.events[source], "input_connections": connections}
@@ -65,7 +65,7 @@ class HostLines:
             totals.append(
                 group[0] | pooled | sums | {"weight_per_connection": connections and edge.caused / connections}
             )
-        return sorted(totals, key=lambda row: -row["caused"])
+        return totals
 
     def _input(self, rows: list[Row]) -> Iterator[Line]:
         first = rows[0]
@@ -78,7 +78,7 @@ class HostLines:
         if connections := first.get("input_connections"):
             count += f" on {counted(connections, 'connection')}, {first['input_events'] / connections:.1f} on each"
         yield Line(f"  {text}: {count}")
-        kept, rest = (rows, []) if self.unfolded else _first(rows)
+        kept, rest = (rows, []) if self.unfolded else _first(sorted(rows, key=lambda row: -row["caused"]))
         self.shown += [row for row in kept if row["dependent"]]
         yield from (output_line(row, self.labels, self._cells(row)) for row in kept)
         yield from rest
