@@ -12,7 +12,7 @@ import numpy as np
 from ctnor_cli.report.report import Row
 from ctnor_cli.report.results.changes import CALL_CHANGES
 from ctnor_cli.trace.trace import Trace
-from ctnor_cli.workflows.monitor.pairs import Pair, pair_of, with_heirs
+from ctnor_cli.workflows.monitor.pairs import Pair, called_port, pair_of, with_heirs
 from ctnor_cli.workflows.monitor.state import Incident, Reported
 
 MOST_EVENTS = 2_000_000
@@ -46,7 +46,15 @@ class Baseline:
         """The period in which a change began holds both behaviours, so the next differs from it the same way."""
         reported = self.reported.get(pair_of(row))
         again = reported is not None and reported.direction == _direction(row)
-        return again or (row.get("suspect"), row.get("suspect_change")) in self.incidents
+        known = (row.get("suspect"), row.get("suspect_change")) in self.incidents
+        return again or (known and not self._fails_anew(row))
+
+    def _fails_anew(self, row: Row) -> bool:
+        """Whether a further port of the suspect fails, which was sound throughout the period of the first failure."""
+        port = called_port(pair_of(row))
+        if row["change"] != "failing" or row["failed_share_before"] or port[0] != row["suspect"]:
+            return False
+        return port not in {called_port(pair) for pair, its in self.reported.items() if its.direction == "failing"}
 
     def add(self, trace: Trace, rows: list[Row], most_periods: int) -> None:
         """Make `trace`, whose comparison gave `rows`, the newest period, and let the oldest go."""

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from fnmatch import fnmatchcase
 from typing import NamedTuple, TypeVar
 
-from ctnor_cli.report.report import Row
+from ctnor_cli.report.report import ANY, Row
 from ctnor_cli.trace.host import EVERY_REMOTE
 
 Value = TypeVar("Value")
@@ -26,6 +26,11 @@ class Pair(NamedTuple):
 
 def pair_of(row: Row) -> Pair:
     return Pair(*(row.get(column) or "" for column in Pair._fields))
+
+
+def called_port(pair: Pair) -> tuple[str, str]:
+    """The callee and its service, which in a row about a host's own replies are its own."""
+    return (pair.host, pair.input_service) if pair.output_remote == ANY else (pair.output_remote, pair.output_service)
 
 
 def with_heirs(known: dict[Pair, Value], present: Iterable[Pair]) -> dict[Pair, Value]:

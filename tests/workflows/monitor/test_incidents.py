@@ -38,6 +38,20 @@ def test_another_change_during_an_incident_is_a_mail(tmp_path, run):
     assert list(sent) == [1, 2] and [row["change"] for row in sent[2].rows] == ["dropped"]
 
 
+def test_a_second_port_of_a_failing_host_is_a_mail_when_it_fails_too(tmp_path, run):
+    def logged(number, down):
+        rows = (
+            f"{1.7e9 + 60 * number + time / 2},out,{service},app,db,{'refused' if service in down else 'answered'}\n"
+            for time in range(120)
+            for service in ("sql", "queue")
+        )
+        (path := tmp_path / f"{number}.csv").write_text("time,direction,service,host,remote,outcome\n" + "".join(rows))
+        return {row["output_service"] for row in run(path).rows}
+
+    story = [(), ("sql",), ("sql", "queue"), ("sql", "queue")]
+    assert [logged(number, down) for number, down in enumerate(story)] == [set(), {"sql"}, {"queue"}, set()]
+
+
 def test_a_run_that_catches_up_names_the_latest_suspect_first(tmp_path, run):
     run(minute(tmp_path / "captures", 0))
     minute(tmp_path / "captures", 1, db="down")
