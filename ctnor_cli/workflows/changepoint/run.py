@@ -16,7 +16,7 @@ from ctnor_cli.reading.sources import files_of
 from ctnor_cli.report.results.changes import ChangeReport, Periods
 from ctnor_cli.runtime.pools import open_pool
 from ctnor_cli.runtime.stopwatch import timed
-from ctnor_cli.runtime.threads import Pool
+from ctnor_cli.runtime.threads import Pool, largest_first
 from ctnor_cli.trace.channels import hosts, why_nothing
 from ctnor_cli.trace.selection import absent_hosts
 from ctnor_cli.trace.trace import Trace
@@ -69,7 +69,9 @@ def compare(before: Trace, after: Trace, settings: Settings, *, models: bool = F
     analysed, notes = worth_fitting([host for some in known for host in some if has_pairs(host)], settings.channels)
     periods = paired({host.address for host in analysed}, known, traces)
     with open_pool(settings.run, forks=True) as pool, timed("fit and test"):
-        found = pool.map(partial(compare_host, Task(settings.model), settings.change.fast), periods, "hosts")
+        sizes = [sum(len(host.inputs.time) + len(host.outputs.time) for host in pair) for pair in periods]
+        fit = partial(compare_host, Task(settings.model), settings.change.fast)
+        found = largest_first(pool, fit, periods, sizes, "hosts")
     with timed("test the calls"):
         tests = compare_calls(traces, known, settings)
         if settings.model.inputs != "requests":

@@ -37,9 +37,7 @@ def _uncovered(sample: Sample, outer: Sample, inner: Sample) -> Floats:
     That needs no guess at which request made which call. `sample` is among `outer`.
     """
     trace = sample.trace
-    moments = np.unique(
-        np.concatenate([time[part.event] for part in (outer, inner) for time in (trace.time, trace.end)])
-    )
+    moments = np.sort(np.concatenate([time[part.event] for part in (outer, inner) for time in (trace.time, trace.end)]))
     working, waiting = (
         np.searchsorted(np.sort(part.time), moments[:-1], "right")
         - np.searchsorted(np.sort(trace.end[part.event]), moments[:-1], "right")
