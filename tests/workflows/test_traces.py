@@ -10,6 +10,7 @@ from ctnor_cli.inference.dependencies import rounds
 from ctnor_cli.inference.parents import timeline
 from tests.support.application import Application
 from tests.support.events import Wire, at, two_tiers, written
+from tests.support.messages import resp
 
 
 def judged(ctnor, application, folder):
@@ -54,6 +55,16 @@ def test_requests_without_an_endpoint_are_not_passed_off_as_the_whole_service(ct
     (log := tmp_path / "log.csv").write_text("time,end,direction,service,host,endpoint\n" + "".join(rows))
     table = ctnor("traces", log, "--by=endpoint", "--format=table").stdout
     assert "web GET /cart " in table and "web, endpoint unknown " in table
+
+
+def test_a_consumer_is_not_named_after_its_broker(ctnor, tmp_path):
+    wire = Wire()
+    broker, database = wire.tcp(server="10.0.0.2:6379"), wire.tcp("10.0.0.1:41000", "10.0.0.3:5432")
+    for time in np.random.default_rng(0).uniform(100, 900, 20).cumsum().round():
+        broker.answer(time, resp(b"message", b"jobs", b"1"))
+        database.call(time + 1)
+    table = ctnor("traces", written(tmp_path / "trace.pcap", wire), "--slowest=1", "--format=table").stdout
+    assert table.count("10.0.0.1, message from redis") == 2
 
 
 def test_a_host_past_the_limit_of_services_is_refused_with_the_name_of_its_file(ctnor, tmp_path, monkeypatch):

@@ -7,7 +7,9 @@ import numpy as np
 from ctnor_cli.inference.parents.spans import CALL, Spans
 from ctnor_cli.model.arrays import sum_by
 from ctnor_cli.trace.arrays import Integers, Mask, offsets_of
+from ctnor_cli.trace.outcomes import UNANSWERED
 
+SHORTEST_TIMEOUT = 20_000_000  # nanoseconds. A call that comes sooner after an unanswered one runs beside it.
 OVERHANG = 0.05  # A call still counts as awaited if no more than this share of it comes after its parent's reply.
 
 
@@ -41,10 +43,26 @@ def forest_of(spans: Spans) -> Forest:
         back = np.minimum(end[above] - end[rows], 0) * (end[above] > start[above])
         shift[rows] = shift[above] + np.maximum(start[above] - start[rows], back) * (spans.kind[rows] != CALL)
     start, end = start + shift, end + shift
+    _wait_for_unanswered(spans, start, end)
     # A message that gets no reply is taken to last as long as its calls.
     made = np.flatnonzero((spans.kind == CALL) & (spans.parent >= 0) & (end == start)[spans.parent])
     np.maximum.at(end, spans.parent[made], end[made])
     return Forest(spans, root, levels, start, end)
+
+
+def _wait_for_unanswered(spans: Spans, start: Integers, end: Integers) -> None:
+    """Let a call that got no answer last until its request went on: with a further call, or with its reply."""
+    calls = np.flatnonzero((spans.kind == CALL) & (spans.parent >= 0))
+    rows = calls[(spans.outcome[calls] == UNANSWERED) & (end[calls] == start[calls])]
+    if not len(rows):
+        return
+    times, parent = np.unique(start[calls]), spans.parent[rows]
+    room = len(times) + 1
+    steps = np.sort(spans.parent[calls] * room + np.searchsorted(times, start[calls]))
+    earliest = parent * room + np.searchsorted(times, start[rows] + SHORTEST_TIMEOUT)
+    next_parent, next_time = np.divmod(np.append(steps, -room)[np.searchsorted(steps, earliest)], room)
+    went_on = np.where(next_parent == parent, np.minimum(times[next_time], end[parent]), end[parent])
+    end[rows] = np.maximum(went_on, start[rows])
 
 
 def _roots(parent: Integers) -> tuple[Integers, Integers]:

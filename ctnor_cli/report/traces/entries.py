@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ctnor_cli.inference.parents.forest import Forest, critical_times
-from ctnor_cli.inference.parents.spans import CALL, Spans
+from ctnor_cli.inference.parents.spans import CALL, PUSHED, Spans
 from ctnor_cli.report.labels import Labels
 from ctnor_cli.report.results.traces import SURE, TraceReport
 from ctnor_cli.report.services import service_at
@@ -46,8 +46,10 @@ def server_label(labels: Labels, host: str, service: str) -> str:
     return labels.name(host, service) or (f"{host} {kind}" if kind else service_at(host, service))
 
 
-def request_label(labels: Labels, host: str, service: str, endpoint: str) -> str:
+def request_label(labels: Labels, host: str, service: str, endpoint: str, kind: int) -> str:
     """The same, with what was asked of it. An event table's service often says that."""
+    if kind == PUSHED:  # The service is the broker's.
+        return f"{labels.names.get(host, host)}, message from {labels.kind(service) or service}"
     asked = endpoint or ("" if host == EVERY_REMOTE or service.startswith(_TRANSPORTS) else service)
     method = re.sub(r"^/\w+\.[\w.]+/(?=\w+$)", "", asked)  # A gRPC path repeats the name of its server.
     return f"{server_label(labels, host, service)} {method}".rstrip()
@@ -58,8 +60,9 @@ def entry_spans(forest: Forest) -> Integers:
     spans, chosen = forest.spans, forest.is_entry & (forest.end > forest.start)
     calls = np.bincount(spans.parent[(spans.kind == CALL) & (spans.parent >= 0)], minlength=len(spans))
     rows = np.flatnonzero(chosen & np.isin(spans.host, spans.host[calls > 0]) if calls.any() else chosen)
-    # Requests in one TLS record share their times. One that is left with no call did not spend that time itself.
-    twin = distinct(*(column[rows] for column in (spans.host, spans.remote, spans.port, spans.start, spans.end)))[1]
+    # Requests that wait together on a TLS connection seem to end together. One with no call did not spend that time.
+    connection = np.where(spans.port > 0, spans.port, spans.start)
+    twin = distinct(*(column[rows] for column in (spans.host, spans.remote, connection, spans.end)))[1]
     return rows[(calls[rows] > 0) | (np.bincount(twin, calls[rows])[twin] == 0)]
 
 
@@ -90,7 +93,7 @@ def entries(report: TraceReport) -> tuple[list[Entry], list[Integers]]:
         own = held.pop(server_label(report.labels, host, service), 0)
         total_s, median, p99, own_share = map(six_digits, (times.sum(), *np.quantile(times, [0.5, 0.99]), own / total))
         shares = {name: six_digits(time / total) for name, time in held.most_common()}
-        label = request_label(report.labels, host, service, asked)
+        label = request_label(report.labels, host, service, asked, spans.kind[rows[example]])
         label += ", endpoint unknown" * (not asked and (host, service) in routed)
         result.append(Entry(host, service, asked or None, label, len(times), total_s, median, p99, own_share, shares))
     return result, [rows[members[number]] for number in ranked]

@@ -76,7 +76,7 @@ def _lines(report: TraceReport, children: dict[int, list[int]], entry: int) -> I
     def label(row: int) -> str:
         host = spans.hosts[spans.remote[row] if spans.kind[row] == CALL else spans.host[row]]
         asked = spans.services[spans.service[row]], spans.endpoints[spans.endpoint[row]]
-        return printable(request_label(report.labels, host, *asked))
+        return printable(request_label(report.labels, host, *asked, spans.kind[row]))
 
     def bar(row: int) -> Bar:
         start, end = (float(times[row] - forest.start[entry]) / NANOSECONDS for times in (forest.start, forest.end))

@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from ctnor_cli.inference.parents.forest import OVERHANG, critical_times, forest_of
 from ctnor_cli.inference.parents.ids import span_ids
 from ctnor_cli.inference.parents.spans import CALL, PUSHED, SERVED, Spans
+from ctnor_cli.trace.outcomes import UNANSWERED
 
 
 def spans(*rows):
@@ -50,6 +53,13 @@ def test_a_request_on_another_clock_moves_into_its_call_with_all_under_it():
 
 def test_a_message_with_no_reply_lasts_as_long_as_its_calls():
     assert critical_times(forest_of(spans((PUSHED, -1, 0, 0), (CALL, 0, 10, 60)))).tolist() == [10, 50]
+
+
+def test_the_wait_for_a_call_that_gets_no_answer_counts_for_that_call():
+    times = (0, 5000), (1, 1), (2, 4), (2001, 2001), (4001, 4101), (4200, 4200), (6000, 6000)
+    every = spans(*((CALL if at else SERVED, 0 if at else -1, a * 10**6, b * 10**6) for at, (a, b) in enumerate(times)))
+    every = replace(every, outcome=np.array([0, UNANSWERED, 0, UNANSWERED, 0, UNANSWERED, UNANSWERED]))
+    assert (critical_times(forest_of(every)) // 10**6).tolist() == [100, 2000, 0, 2000, 100, 800, 0]
 
 
 def test_a_loop_of_tied_spans_is_cut():
