@@ -56,7 +56,7 @@ def changes(kind: str, sizes: dict[str, Any], seeds: Iterable[int]) -> Tally:
         for traffic, weight in zip(periods, (0.3, 0.9), strict=True):
             traffic.depend("cause", "effect", traffic.rng.uniform(0, traffic.seconds, 6 * TRUE_CALLS), weight)
         before, after = aligned(periods[0].host(), periods[1].host())
-        results.append(compare_host(TASK, False, (before, after)))
+        results.append(compare_host(TASK, (before, after)))
         for record in results[-1].records:
             names = before.inputs.channels[record["channel"]].service, before.outputs.channels[record["output"]].service
             true.append(names == ("cause", "effect"))

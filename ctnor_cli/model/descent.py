@@ -8,11 +8,13 @@ import numpy as np
 
 from ctnor_cli.model.arrays import Floats, Integers, Mask
 from ctnor_cli.model.design import Matrix
-from ctnor_cli.runtime.jit import compiled, step
+from ctnor_cli.runtime.jit import step
 
 NEWTON_COLUMNS = 96  # Beyond these, a dense Hessian costs more than it saves.
 SWEEPS = 300
 CRAWL = 0.02  # of the last round's gain: a sweep that gains more than this is followed by a Newton step
+
+Scratch = tuple[Integers, Floats, Floats]
 
 
 @step
@@ -110,14 +112,14 @@ def _newton(
     return length * slope
 
 
-@compiled
+@step
 def maximise(
     matrix: Matrix,
     count: Floats,
     allowed: Mask,
     weights: Floats,
     intensity: Floats,
-    scratch: tuple[Integers, Floats, Floats],
+    scratch: Scratch,
     tolerance: float,
 ) -> bool:
     """Improve `weights`, and the `intensity` that they give, until a round gains under `tolerance`. Returns whether.
@@ -149,5 +151,5 @@ def maximise(
     return False
 
 
-def scratch_for(rows: int) -> tuple[Integers, Floats, Floats]:
+def scratch_for(rows: int) -> Scratch:
     return np.empty(NEWTON_COLUMNS, np.int64), np.empty((NEWTON_COLUMNS + 2, NEWTON_COLUMNS)), np.zeros(rows)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ctnor_cli.model.arrays import Compact, Indices, Integers
-from ctnor_cli.runtime.jit import compiled
+from ctnor_cli.runtime.jit import compiled, step
 
 Matrix = tuple[Integers, Indices, Compact]  # Column `c` has the rows and values in `starts[c]:starts[c + 1]`.
 
@@ -36,27 +36,35 @@ class Design:
 
 def by_column(row: Indices, column: Indices, value: Compact, columns: int) -> Matrix:
     """The matrix of these entries. Those of one row and column are summed, and no other row may come between them."""
-    starts, last = np.zeros(columns + 1, np.int64), np.full(columns, -1, np.int32)
-    rows, values = np.empty(len(row), np.int32), np.zeros(len(row), np.float32)
-    _gather(row, column, value, last, (starts, rows, values))
+    starts, rows, values = np.empty(columns + 1, np.int64), np.empty(len(row), np.int32), np.empty(len(row), np.float32)
+    _gather((row, column, value), len(row), np.empty(columns, np.int32), (starts, rows, values))
     return starts, rows[: starts[-1]], values[: starts[-1]]
 
 
-@compiled
-def _gather(rows: Indices, columns: Indices, values: Compact, last: Indices, out: Matrix) -> None:
-    """A counting sort. While the entries are placed, `starts[c + 1]` is where the next one of column `c` goes."""
-    starts, row, value = out
-    for entry in range(len(rows)):
+@step
+def gather(entries: tuple[Indices, Indices, Compact], size: int, last: Indices, out: Matrix) -> None:
+    """A counting sort of the first `size` entries. `last` is room for a number for each column.
+
+    While the entries are placed, `starts[c + 1]` is where the next one of column `c` goes.
+    """
+    (rows, columns, values), (starts, row, value) = entries, out
+    starts[0] = total = 0
+    for column in range(len(last)):
+        starts[column + 1], last[column] = 0, -1
+    for entry in range(size):
         if values[entry] > 0 and last[columns[entry]] != rows[entry]:
             last[columns[entry]] = rows[entry]
             starts[columns[entry] + 1] += 1
-    total = 0
     for column in range(len(last)):
         starts[column + 1], total, last[column] = total, total + starts[column + 1], -1
-    for entry in range(len(rows)):
+    for entry in range(size):
         column = columns[entry]
         if values[entry] > 0:
             if last[column] != rows[entry]:
                 last[column] = row[starts[column + 1]] = rows[entry]
+                value[starts[column + 1]] = 0
                 starts[column + 1] += 1
             value[starts[column + 1] - 1] += values[entry]
+
+
+_gather = compiled(gather)

@@ -8,9 +8,11 @@ import numpy as np
 from ctnor_cli.model.arrays import Floats, Integers, Mask, labels_of, ratio
 from ctnor_cli.model.descent import maximise, scratch_for
 from ctnor_cli.model.design import Design, Matrix
-from ctnor_cli.runtime.jit import compiled
+from ctnor_cli.runtime.jit import compiled, step
 
 TOLERANCE = 1e-5  # of log-likelihood, and as much again for every thousand events
+
+compiled_maximise = compiled(maximise)
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,7 @@ class Solution:
     converged: Mask  # for each output
 
 
+@step
 def tolerance_for(events: int) -> float:
     return TOLERANCE * (1 + events / 1000)
 
@@ -38,7 +41,7 @@ def solve(design: Design, start: Solution | None = None, allowed: Mask | None = 
     for output in np.flatnonzero(pending).tolist():
         columns, tolerance = design.columns(output), slack * tolerance_for(events[output])
         its = allowed[columns], weights[columns], intensity[design.rows(output)]
-        converged[output] = maximise(design.of(output), ones, *its, scratch, tolerance)
+        converged[output] = compiled_maximise(design.of(output), ones, *its, scratch, tolerance)
     return Solution(weights, intensity, converged)
 
 

@@ -168,7 +168,7 @@ def scanned(rng, weight, delay=lambda times: 0.01, burst=1):
     causes = np.repeat(inputs[0], rng.poisson(weight(inputs[0])))
     effects = np.append(causes + rng.exponential(delay(causes), len(causes)), caused(rng, inputs[1], 0.5, 0.01))
     outputs = np.append((effects[:, None] + np.arange(burst) * 0.0005).ravel(), poisson(rng, 0.5, 400))
-    found = scan_host(Task(ModelSettings()), False, make_host(inputs, [outputs], 400))
+    found = scan_host(Task(ModelSettings()), make_host(inputs, [outputs], 400))
     verdicts = judge(
         found.records, found.hypotheses, DiscoverySettings(), ChangeSettings(min_effect=0, min_delay_effect=0)
     )

@@ -4,7 +4,7 @@ from scipy import optimize
 
 from ctnor_cli.model import refit
 from ctnor_cli.model.design import Design, by_column
-from ctnor_cli.model.refit import Refitter
+from ctnor_cli.model.refit import refits
 from ctnor_cli.model.solver import bounds, solve
 
 
@@ -56,9 +56,9 @@ def test_the_solver_and_its_refits_reach_the_general_optimum_and_stay_under_the_
         first = 1 + weights[1:-1].argmax()
         block = design.first_column[output] + np.array([[first], [first + 2]])
         bound = bounds(design, full, *block).statistic[0]
-        found = Refitter(design, full, output).without(first, first + 2, bound)
+        found = refits(design, full, output, tuple(block), np.ones(1, bool), np.array([bound]))
         exact = 2 * (best - general_optimum(np.delete(dense, [first, first + 1], axis=1)))
-        assert found.statistic == pytest.approx(exact, rel=2e-3, abs=5e-3) and bound >= exact - 1e-3
+        assert found.statistic[0] == pytest.approx(exact, rel=2e-3, abs=5e-3) and bound >= exact - 1e-3
 
 
 def test_the_bounds_are_the_likelihoods_of_the_weights_that_they_describe():
@@ -80,11 +80,20 @@ def test_local_refits_are_close_to_refits_of_the_whole(monkeypatch):
     full, found = solve(design), []
     for threshold in (0, np.inf):
         monkeypatch.setattr(refit, "LOCAL_FROM", threshold)
-        refitter = Refitter(design, full, 0)
-        found.append(np.array([refitter.without(c, c + 1, 0).statistic for c in np.flatnonzero(full.weights[1:]) + 1]))
+        first = np.flatnonzero(full.weights[1:]) + 1
+        found.append(refits(design, full, 0, (first, first + 1), first > 0, np.zeros(len(first))).statistic)
     errors = np.abs(found[0] - found[1]) / np.maximum(found[1], 10)
     assert len(errors) > 50 and 0 < np.median(errors) < 0.002 and errors.max() < 0.05
 
 
 def test_a_solver_that_runs_out_of_rounds_says_so():
     assert not solve(design_of(random_matrix(0, overlapping=True)), slack=-1).converged.any()
+
+
+def test_a_refit_names_the_block_that_takes_over():
+    dense = np.zeros((40, 4))
+    dense[:, 0], dense[:20, 1], dense[20:, 2], dense[:20, 3] = 1, 100, 100, 90
+    design, first = design_of(dense), np.arange(1, 4)
+    found = refits(design, solve(design), 0, (first, first + 1), first < 3, np.zeros(3))
+    assert found.taker[0] == 2 and found.taken[:2] == pytest.approx([20, 0], abs=0.5)
+    assert found.statistic[0] == pytest.approx(40 * np.log(100 / 90), rel=0.02)

@@ -53,5 +53,5 @@ def discovered(host, bound=False, details=False, **settings):
 
 
 def compared(before, after, fast=False, **settings):
-    found = compare_host(Task(ModelSettings(**settings)), fast, aligned(before, after))
+    found = compare_host(Task(ModelSettings(**settings), bound=fast), aligned(before, after))
     return found.records, judge(found.records, found.hypotheses, DiscoverySettings(), ChangeSettings())

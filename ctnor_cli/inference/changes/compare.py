@@ -35,9 +35,9 @@ class HostChanges:
     unconverged: list[int]  # outputs
 
 
-def compare_host(task: Task, fast: bool, periods: tuple[Host, Host]) -> HostChanges:
-    """The periods must be aligned. Each is fitted as `deps` would fit it, or if `fast` as `bound` would."""
-    grid, task = grid_for(task.model, *periods), replace(task, bound=fast, errors=True)
+def compare_host(task: Task, periods: tuple[Host, Host]) -> HostChanges:
+    """The periods must be aligned. Each is fitted as `deps` would fit it, or as `bound` would."""
+    grid, task = grid_for(task.model, *periods), replace(task, errors=True)
     sizes = [np.diff(host.outputs.offsets) for host in periods]
     fewer = np.minimum(*(np.diff(host.inputs.offsets) for host in periods))
     parts, rivals, hypotheses, unconverged = [np.empty((2, 0), LINK)], [], Hypotheses(), []

@@ -28,10 +28,10 @@ FEWEST_MOMENTS = 12  # half-windows in which the input has events, on each side 
 PROMISING, FULL_TESTS = 0.02, 20  # the p-value below which a cut gets the full test, and how many may by chance
 
 
-def scan_host(task: Task, fast: bool, host: Host) -> HostChanges:
-    compare = cache(partial(_compare_around, task, fast, host))
+def scan_host(task: Task, host: Host) -> HostChanges:
+    compare = cache(partial(_compare_around, task, host))
     records, hypotheses, unconverged = [np.empty(0, CHANGE)], Hypotheses(), []
-    for _, found in rounds(replace(task, bound=fast, details=True), host, grid_for(task.model, host)):
+    for _, found in rounds(replace(task, details=True), host, grid_for(task.model, host)):
         promising = min(PROMISING, FULL_TESTS / max(sum(item.hypotheses.count for item in found), 1))
         for item in found:
             hypotheses += item.hypotheses
@@ -52,11 +52,11 @@ def around(host: Host, output: int, cuts: Cuts) -> tuple[Host, Host]:
     return during(alone, cuts[0], cuts[1]), during(alone, cuts[1], cuts[2])
 
 
-def _compare_around(task: Task, fast: bool, host: Host, output: int, cuts: Cuts) -> np.ndarray:
+def _compare_around(task: Task, host: Host, output: int, cuts: Cuts) -> np.ndarray:
     periods = around(host, output, cuts)
     if not all(len(period.spans) for period in periods):
         return np.empty(0, CHANGE)
-    records = compare_host(task, fast, periods).records
+    records = compare_host(task, periods).records
     records["cuts"], records["priority"] = cuts, priority(np.diff(host.inputs.offsets))[records["channel"]]
     return records
 

@@ -16,7 +16,7 @@ from ctnor_cli.reading.sources import files_of
 from ctnor_cli.report.results.changes import ChangeReport, Periods
 from ctnor_cli.runtime.pools import open_pool
 from ctnor_cli.runtime.stopwatch import timed
-from ctnor_cli.runtime.threads import Pool, largest_first
+from ctnor_cli.runtime.threads import Pool
 from ctnor_cli.trace.channels import hosts, why_nothing
 from ctnor_cli.trace.selection import absent_hosts
 from ctnor_cli.trace.trace import Trace
@@ -31,7 +31,7 @@ from ctnor_cli.workflows.changepoint.repeats import without_repeats
 from ctnor_cli.workflows.changepoint.rows import change_report
 from ctnor_cli.workflows.changepoint.suspects import with_suspects
 from ctnor_cli.workflows.shared.first_run import compiling_aside
-from ctnor_cli.workflows.shared.hosts import worth_fitting
+from ctnor_cli.workflows.shared.hosts import events_in, on_each, worth_fitting
 from ctnor_cli.workflows.shared.naming import named
 from ctnor_cli.workflows.shared.rows import span_texts
 from ctnor_cli.workflows.shared.settings import Settings, Source
@@ -69,9 +69,8 @@ def compare(before: Trace, after: Trace, settings: Settings, *, models: bool = F
     analysed, notes = worth_fitting([host for some in known for host in some if has_pairs(host)], settings.channels)
     periods = paired({host.address for host in analysed}, known, traces)
     with open_pool(settings.run, forks=True) as pool, timed("fit and test"):
-        sizes = [sum(len(host.inputs.time) + len(host.outputs.time) for host in pair) for pair in periods]
-        fit = partial(compare_host, Task(settings.model), settings.change.fast)
-        found = largest_first(pool, fit, periods, sizes, "hosts")
+        sizes = [events_in(first) + events_in(second) for first, second in periods]
+        found = on_each(compare_host, Task(settings.model, settings.change.fast), periods, sizes, pool)
     with timed("test the calls"):
         tests = compare_calls(traces, known, settings)
         if settings.model.inputs != "requests":
@@ -90,7 +89,7 @@ def scan(trace: Trace, settings: Settings, *, models: bool = False) -> ChangeRep
     analysed, notes = worth_fitting([host for host in known if has_pairs(host)], settings.channels)
     analysed = [with_passing_clients_pooled(on_whole_ticks(host)[0]) for host in analysed]
     with open_pool(settings.run, forks=True) as pool, timed("fit and test"):
-        found = pool.map(partial(scan_host, Task(settings.model), settings.change.fast), analysed, "hosts")
+        found = pool.map(partial(scan_host, Task(settings.model, settings.change.fast)), analysed, "hosts")
     with timed("test the calls"):
         tests = scan_calls(trace, known, settings)
     report = change_report([(host, host) for host in analysed], found, tests, settings, models)

@@ -1,8 +1,9 @@
 """Which hosts are fitted, and what a reader should know about them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 from ctnor_cli.inference.dependencies.links import OutputFindings
 from ctnor_cli.inference.dependencies.rounds import Task, analyse_host
@@ -10,7 +11,7 @@ from ctnor_cli.inference.settings import ModelSettings
 from ctnor_cli.model.grid import clock_tick
 from ctnor_cli.report.text import duration_text
 from ctnor_cli.runtime.forks import Forks
-from ctnor_cli.runtime.threads import Pool, largest_first
+from ctnor_cli.runtime.threads import Item, Pool, Result, largest_first
 from ctnor_cli.runtime.units import NANOSECONDS
 from ctnor_cli.trace.host import REQUEST, Host
 from ctnor_cli.trace.settings import ChannelSettings
@@ -36,17 +37,26 @@ def worth_fitting(hosts: Sequence[Host], settings: ChannelSettings) -> tuple[Seq
 
 
 def analyse_hosts(task: Task, hosts: Sequence[Host], pool: Pool) -> list[list[OutputFindings]]:
-    """The findings of each host. One with more than a core's share of the events spreads its outputs over several."""
-    sizes = [len(host.inputs.time) + len(host.outputs.time) for host in hosts]
-    tasks = [task] * len(hosts)
-    if isinstance(pool, Forks) and len(hosts) > 1:
-        share = HEADROOM * pool.cores / sum(sizes)
-        tasks = [replace(task, pool=Forks(min(pool.cores, math.ceil(share * size)))) for size in sizes]
-    return largest_first(pool, _analyse, list(zip(tasks, hosts, strict=True)), sizes, "hosts")
+    return on_each(analyse_host, task, hosts, list(map(events_in, hosts)), pool)
 
 
-def _analyse(work: tuple[Task, Host]) -> list[OutputFindings]:
-    return analyse_host(*work)
+def events_in(host: Host) -> int:
+    return len(host.inputs.time) + len(host.outputs.time)
+
+
+def on_each(
+    work: Callable[[Task, Item], Result], task: Task, hosts: Sequence[Item], sizes: Sequence[int], pool: Pool
+) -> list[Result]:
+    """A host with more than a core's share of the events spreads its outputs over several."""
+    tasks, total = [task] * len(hosts), sum(sizes)
+    if isinstance(pool, Forks) and total:
+        share, progress = HEADROOM * pool.cores / total, pool.progress and len(hosts) == 1
+        tasks = [replace(task, pool=Forks(min(pool.cores, math.ceil(share * size) or 1), progress)) for size in sizes]
+    return largest_first(pool, partial(_apply, work), list(zip(tasks, hosts, strict=True)), sizes, "hosts")
+
+
+def _apply(work: Callable[[Task, Item], Result], arguments: tuple[Task, Item]) -> Result:
+    return work(*arguments)
 
 
 def remarks(hosts: Sequence[Host], settings: ModelSettings) -> list[str]:

@@ -37,12 +37,11 @@ def _uncovered(sample: Sample, outer: Sample, inner: Sample) -> Floats:
     That needs no guess at which request made which call. `sample` is among `outer`.
     """
     trace = sample.trace
-    moments = np.sort(np.concatenate([time[part.event] for part in (outer, inner) for time in (trace.time, trace.end)]))
-    working, waiting = (
-        np.searchsorted(np.sort(part.time), moments[:-1], "right")
-        - np.searchsorted(np.sort(trace.end[part.event]), moments[:-1], "right")
-        for part in (outer, inner)
-    )
+    edges = [time[part.event] for part in (outer, inner) for time in (trace.time, trace.end)]
+    moments, sizes = np.concatenate(edges), list(map(len, edges))
+    order = np.argsort(moments, kind="stable")
+    moments = moments[order]
+    working, waiting = (np.repeat(steps, sizes)[order[:-1]].cumsum() for steps in ((1, -1, 0, 0), (0, 0, 1, -1)))
     share = np.maximum(1 - waiting / np.maximum(working, 1), 0)
     elapsed = np.append(0, np.cumsum(share * np.diff(moments))) / NANOSECONDS
     return elapsed[np.searchsorted(moments, trace.end[sample.event])] - elapsed[np.searchsorted(moments, sample.time)]
