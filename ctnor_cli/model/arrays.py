@@ -29,3 +29,11 @@ def labels_of(offsets: Integers) -> Integers:
 def stable_order(labels: Integers) -> Integers:
     """The order that sorts non-negative labels. NumPy sorts those of 16 bits in linear time."""
     return np.argsort(labels.astype(np.uint16) if labels.max(initial=0) < 1 << 16 else labels, kind="stable")
+
+
+def renumbered(labels: Integers) -> tuple[Integers, Integers]:
+    """The distinct non-negative labels, ascending, and the place of each label among them."""
+    if labels.max(initial=0) > 2 * len(labels):
+        return np.unique(labels, return_inverse=True)
+    present = np.bincount(labels) > 0
+    return np.flatnonzero(present), (present.cumsum() - 1)[labels]

@@ -98,7 +98,7 @@ class Inputs:
 
     def entries_per_event(self, outputs: Outputs, rows: Integers, answered: Mask) -> float:
         """About how many entries each of these events has, from a sample and without making any."""
-        sample = slice(None, None, len(rows) // 200 + 1)
+        sample = slice(None, None, max(len(rows) // 200, 16))
         return self._fill(outputs, rows[sample], answered[sample], BUSY, _empty(0)) / max(len(rows[sample]), 1)
 
     def _fill(self, outputs: Outputs, rows: Integers, answered: Mask, exact: int, out: Entries) -> int:

@@ -5,7 +5,7 @@ import numpy as np
 from ctnor_cli.inference.dependencies.fit import CLEAR, Fit
 from ctnor_cli.inference.dependencies.own_bins import own_bins
 from ctnor_cli.inference.dependencies.shared_shapes import EXPLAINED, Shapes
-from ctnor_cli.model.arrays import Compact, Integers, Mask, ratio, sum_by
+from ctnor_cli.model.arrays import Compact, Integers, Mask, ratio, renumbered, sum_by
 from ctnor_cli.model.background import COLUMNS
 from ctnor_cli.model.design import Design, by_column
 from ctnor_cli.model.exposure import by_cell, by_state
@@ -53,9 +53,8 @@ def _fit(shapes: Shapes, outputs: Integers, rows: Integers, unexplained: Mask, s
     first_row = offsets_of(np.bincount(row_output))
 
     entries, _ = stage.pairs(rows, unexplained, entries_per_event)
-    slot = row_output[entries.row] * stage.channels + entries.channel
-    present = np.bincount(slot, minlength=len(outputs) * stage.channels) > 0
-    pair, (output, channel) = (present.cumsum() - 1)[slot], np.divmod(np.flatnonzero(present), stage.channels)
+    keys, pair = renumbered(row_output[entries.row] * stage.channels + entries.channel)
+    output, channel = np.divmod(keys, stage.channels)
     shape, freedom = shapes.of(outputs[output] * stage.channels + channel)
     widths, place, value = _columns(shapes, entries, pair, channel, shape, answered=bool(unexplained.any()))
     first = COLUMNS * (output + 1) + widths.cumsum() - widths

@@ -10,7 +10,7 @@ import numpy as np
 
 from ctnor_cli.inference.dependencies.stage import MANY_PAIRS, Stage
 from ctnor_cli.model import em
-from ctnor_cli.model.arrays import Floats, Integers, Mask, ratio, sum_by
+from ctnor_cli.model.arrays import Floats, Integers, Mask, ratio, renumbered, sum_by
 from ctnor_cli.model.background import COLUMNS
 from ctnor_cli.model.delays import FAMILIES, Shape, log_uniform
 from ctnor_cli.model.exposure import by_cell
@@ -77,7 +77,7 @@ def learn(stage: Stage, outputs: Integers) -> Shapes:
         fit = em.fit(problem, families, fit.density, 0.02 * len(families) ** 0.5 + 1e-5 * problem.events)
 
     # Wide bins fill up with coincidences, so each event counts once more by how surely it is its pair's.
-    _, cause = np.unique(problem.row * len(keys) + problem.pair, return_inverse=True)
+    _, cause = renumbered(problem.row * stage.channels + keys[problem.pair] % stage.channels)
     evidence = fit.responsibility * sum_by(cause, fit.responsibility)[cause]
     combination = problem.group[problem.member]
     counts = sum_by(combination[problem.pair] * grid.cells + problem.cell, evidence, fit.density.size)
@@ -112,7 +112,7 @@ def em_problem(stage: Stage, rows: Integers, service: Integers) -> tuple[em.Prob
     """The EM problem of these output events, the keys of its pairs, and the combination that each group is."""
     timeline, answered = stage.timeline, np.ones(len(rows), bool)
     pairs, key = stage.pairs(rows, answered, stage.inputs.entries_per_event(timeline.outputs, rows, answered))
-    keys, pair = np.unique(key, return_inverse=True)
+    keys, pair = renumbered(key)
     output, channel = np.divmod(keys, stage.channels)
     combination = service[output] * len(stage.families) + stage.group[channel]
     members, member = np.unique(combination * stage.channels + channel, return_inverse=True)
@@ -129,9 +129,7 @@ def em_problem(stage: Stage, rows: Integers, service: Integers) -> tuple[em.Prob
         group=group,
         exposure=stage.inputs.exposure[members % stage.channels],
         background_row=row.astype(np.int64),
-        background_column=np.unique(timeline.outputs.events.channel[rows][row] * COLUMNS + column, return_inverse=True)[
-            1
-        ],
+        background_column=renumbered(timeline.outputs.events.channel[rows][row] * COLUMNS + column)[1],
         background_value=value.astype(float),
     )
     return problem, keys, combinations
