@@ -55,6 +55,23 @@ def test_a_few_failures_do_not_excuse_a_service_that_is_slow_for_all(rng):
     assert suspects(report) == [("db", "failing"), ("web", "takes_longer")]
 
 
+def test_a_host_that_refuses_its_clients_is_failing_though_they_are_not_analysed(rng):
+    assert suspects(compared(client(rng), client(rng, failing=1), host="api")) == [("api", "failing")]
+
+
+def test_a_service_address_without_replicas_is_failing_and_then_recovers(rng):
+    def period(callee, service, outcome):
+        time = arrivals(rng, 5)
+        return [
+            Calls("user", "web", "tcp/443", time, 0.01),
+            Calls("web", callee, service, time + 0.002, 0.003, outcome),
+        ]
+
+    sound, down = period("pod", "tcp/8080", outcomes.ANSWERED), period("service", "tcp/80", outcomes.REFUSED)
+    assert suspects(compared(sound, down)) == [("service", "failing")]
+    assert suspects(compared(down, sound)) == [("service", "recovered")]
+
+
 def test_a_client_whose_calls_are_quick_and_sound_hears_nothing(rng):
     report = compared(client(rng, 0.001), client(rng, 0.001), host="client")
     assert (report.hosts, report.rows, report.notes) == (["client"], [], [])

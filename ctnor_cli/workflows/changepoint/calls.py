@@ -9,9 +9,10 @@ import numpy as np
 from ctnor_cli.inference.changes.calls.compare import PERCENTILES, CallTest, Comparison, duration_test, failure_test
 from ctnor_cli.inference.changes.calls.samples import Port, Sample, Subject, samples
 from ctnor_cli.inference.changes.calls.scan import scan_durations, scan_failures
+from ctnor_cli.inference.changes.calls.stand_ins import stand_ins
 from ctnor_cli.trace.arrays import Integers
 from ctnor_cli.trace.host import REQUEST, Host
-from ctnor_cli.trace.selection import selected
+from ctnor_cli.trace.selection import chosen_hosts, selected
 from ctnor_cli.trace.settings import ChannelSettings
 from ctnor_cli.trace.spans import duration
 from ctnor_cli.trace.trace import Trace
@@ -25,6 +26,7 @@ MOSTLY_KNOWN = 0.8
 def compare_calls(traces: Sequence[Trace], known: Sequence[Sequence[Host]], settings: Settings) -> list[CallTest]:
     before, after = _subjects(traces, known, settings.channels)
     old, new = (_spans(trace, hosts) for trace, hosts in zip(traces, known, strict=True))
+    before, after = before | stand_ins(after, before), after | stand_ins(before, after)
     tests = []
     for subject in (subject for subject in before if subject in after):
         seconds = duration(old[subject.host]), duration(new[subject.host])
@@ -71,7 +73,8 @@ def _subjects(
         trace = selected(whole, settings)
         if settings.by != "endpoint":
             trace = replace(trace, endpoint=np.zeros(len(trace), np.uint16))
-        subjects.append({} if trace.one_direction else dict(samples(trace, hosts, crowded)))
+        found = samples(trace, hosts, crowded, chosen_hosts(trace, settings))
+        subjects.append({} if trace.one_direction else dict(found))
     return subjects
 
 

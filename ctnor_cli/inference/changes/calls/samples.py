@@ -10,7 +10,7 @@ import numpy as np
 from ctnor_cli.model.arrays import Floats, Mask, Times
 from ctnor_cli.runtime.units import NANOSECONDS
 from ctnor_cli.trace import outcomes
-from ctnor_cli.trace.arrays import Column
+from ctnor_cli.trace.arrays import Column, count_within
 from ctnor_cli.trace.host import REQUEST, Host
 from ctnor_cli.trace.trace import SERVED, Trace
 
@@ -64,12 +64,24 @@ class Sample:
         return self.only(self.outcome != outcomes.UNKNOWN)
 
 
-def samples(trace: Trace, hosts: Sequence[Host], crowded: set[Port]) -> Iterator[tuple[Subject, Sample]]:
+def merged(trace: Trace, parts: Sequence[Column]) -> Sample:
+    event = np.concatenate(parts)
+    return Sample(trace, event[np.lexsort((event, trace.time[event]))])
+
+
+def samples(trace: Trace, hosts: Sequence[Host], crowded: set[Port], chosen: Mask) -> Iterator[tuple[Subject, Sample]]:
     """Each service that a host calls or serves, and each of its endpoints. `trace` is theirs, once `selected`.
 
     The replies of a `crowded` service stand for the calls of its users, with the calls that never reached it.
+    So do those of a `chosen` address, for its clients that are not chosen.
     """
     events: dict[Subject, list[Column]] = defaultdict(list)
+    lost = outcomes.failed(trace.outcome) & (trace.seen & SERVED == 0)
+    from_outside = ~chosen[trace.links[:, 0]] & chosen[trace.links[:, 1]]
+    for link in np.flatnonzero(from_outside & (count_within(trace.offsets, lost) > 0)).tolist():
+        address, event = trace.addresses[trace.links[link, 1]], np.arange(*trace.offsets[link : link + 2])
+        subject = Subject(trace.workloads.get(address, address), trace.services[trace.links[link, 2]], None)
+        events[subject].append(event[lost[event]])
     for host in hosts:
         served = [at for at, channel in enumerate(host.inputs.channels) if channel.role == REQUEST]
         for at in served:
@@ -80,13 +92,11 @@ def samples(trace: Trace, hosts: Sequence[Host], crowded: set[Port]) -> Iterator
             if served or (callee, service) not in crowded:
                 events[Subject(host.address, service, callee)].append(event)
             else:
-                lost = outcomes.failed(trace.outcome[event]) & (trace.seen[event] & SERVED == 0)
-                events[Subject(callee, service, None)].append(event[lost])
+                events[Subject(callee, service, None)].append(event[lost[event]])
     for subject, parts in events.items():
         if sum(map(len, parts)) < FEWEST_CALLS:
             continue
-        event = np.concatenate(parts)
-        whole = Sample(trace, event[np.lexsort((event, trace.time[event]))])
+        whole = merged(trace, parts)
         yield subject, whole
         endpoint = trace.endpoint[whole.event]
         for number in np.unique(endpoint[endpoint > 0]).tolist():
