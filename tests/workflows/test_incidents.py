@@ -72,6 +72,13 @@ def test_a_service_address_without_replicas_is_failing_and_then_recovers(rng):
     assert suspects(compared(down, sound)) == [("service", "recovered")]
 
 
+@pytest.mark.parametrize(("median", "expected"), [(0.02, []), (0.06, [("api", "takes_longer")])])
+def test_probes_that_outnumber_the_users_at_night_make_no_change(rng, median, expected):
+    night = client(rng, rate=2) + client(rng, 0.0003, name="probe", rate=4)
+    day = client(rng, median, rate=10) + client(rng, 0.0003, name="probe", rate=4)
+    assert suspects(compared(night, day, host="api")) == expected
+
+
 def test_a_client_whose_calls_are_quick_and_sound_hears_nothing(rng):
     report = compared(client(rng, 0.001), client(rng, 0.001), host="client")
     assert (report.hosts, report.rows, report.notes) == (["client"], [], [])

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ctnor_cli.inference.changes.calls.client_mix import unless_mixed
 from ctnor_cli.inference.changes.calls.compare import PERCENTILES, CallTest, Comparison, duration_test, failure_test
 from ctnor_cli.inference.changes.calls.samples import Port, Sample, Subject, samples
 from ctnor_cli.inference.changes.calls.scan import scan_durations, scan_failures
@@ -34,7 +35,7 @@ def compare_calls(traces: Sequence[Trace], known: Sequence[Sequence[Host]], sett
         tests.append(failure_test(comparison, settings.change))
         if not all(_is_mix(subject, sample) for sample in comparison.samples):
             tests.append(duration_test(comparison, settings.change))
-    return _trusted([test for test in tests if test], traces)
+    return _trusted([unless_mixed(test, settings.change) for test in tests if test], traces)
 
 
 def scan_calls(trace: Trace, known: Sequence[Host], settings: Settings) -> list[CallTest]:
@@ -43,7 +44,7 @@ def scan_calls(trace: Trace, known: Sequence[Host], settings: Settings) -> list[
         tests += scan_failures(subject, sample, spans[subject.host], settings.change)
         if not _is_mix(subject, sample):
             tests += scan_durations(subject, sample, spans[subject.host], settings.change)
-    return _trusted(tests, [trace])
+    return _trusted([unless_mixed(test, settings.change) for test in tests], [trace])
 
 
 def _trusted(tests: list[CallTest], traces: Sequence[Trace]) -> list[CallTest]:
