@@ -24,10 +24,11 @@ def with_dynamic_ports(trace: Trace, port: Integers, candidate: Mask) -> Trace:
     sockets, socket = distinct(server << 16 | port)
     uses, owner = np.bincount(socket), server[sockets]
     transfers = np.bincount(socket, ~unusual | (calls > MOST_CALLS)) == 0
-    pair = client * len(trace.addresses) + server
+    # In active FTP, the host that listens for the transfer is the client of the connection that names its port.
+    pair = np.minimum(client, server) * len(trace.addresses) + np.maximum(client, server)
     dynamic = np.zeros(len(port), bool)
     for address in np.flatnonzero(np.bincount(owner[transfers]) >= FEWEST_FTP_PORTS).tolist():
-        its, mine = transfers & (owner == address), server == address
+        its, mine = transfers & (owner == address), (server == address) | (client == address)
         once = port[sockets[its & (uses == 1)]]
         if len(once) >= FEWEST_PORTS:
             # A port in that range which is used far more often than the others is a service of its own.

@@ -23,6 +23,14 @@ def test_ports_for_one_transfer_are_one_service(wire, read, control, ports):
     assert services(trace) == {f"tcp/{control}", "tcp/dynamic"}
 
 
+def test_so_are_those_on_which_a_client_awaits_its_server(wire, read):
+    control = wire.tcp(server="10.0.0.2:21")
+    for number in range(5):
+        control.call(time := 100 * number)
+        wire.tcp("10.0.0.2:20", f"10.0.0.1:{45000 + number}").open(time + 5).ask(time + 6, 900).close(time + 7)
+    assert services(read(wire)) == {"tcp/21", "tcp/dynamic"}
+
+
 def test_a_busy_port_among_them_stays_itself(wire, read):
     transfers(wire, 7000, [*range(30000, 30600, 20), *[30111] * 30])
     assert services(read(wire)) == {"tcp/7000", "tcp/dynamic", "tcp/30111"}

@@ -76,8 +76,9 @@ def test_one_way_messages_have_no_outcome(wire, read):
     wire.tcp(server=SINK).open(0).ask(1).close(1000)
     wire.tcp("10.0.0.1:40001", "10.0.0.2:1883").call(2).ask(100).ask(200).ask(300)
     wire.udp(400, "10.0.0.1:40000", "10.0.0.2:8125")
+    wire.udp(500, "10.0.0.1:40000", "10.0.0.2:69")  # TFTP answers from another port.
     watch_until(wire, 20_000)
-    assert outcomes(read(wire)) == ["", "answered", "", "", "", ""]
+    assert outcomes(read(wire)) == ["", "answered", "", "", "", "", ""]
 
 
 def test_a_reply_that_the_capture_lost_is_no_failure(wire, read):
