@@ -58,7 +58,8 @@ def test_the_python_examples_run(monkeypatch):
 @pytest.mark.parametrize("page", manual.PAGES + OTHER_PAGES, ids=lambda page: str(page.relative_to(manual.ROOT)))
 def test_links_lead_somewhere_and_options_exist(page):
     text = page.read_text()
-    for target, _, anchor in (link.partition("#") for link in re.findall(r"\]\((?!https?:)([^)]+)\)", text)):
+    prose = re.sub(r"```.*?```|`[^`]*`", "", text, flags=re.DOTALL)
+    for target, _, anchor in (link.partition("#") for link in re.findall(r"\]\((?!https?:)([^)]+)\)", prose)):
         path = page.parent / target if target else page
         assert path.exists(), target
         if anchor:
