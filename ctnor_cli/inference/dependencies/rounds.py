@@ -15,6 +15,7 @@ from ctnor_cli.inference.dependencies.timeline import Timeline, grid_for
 from ctnor_cli.model.arrays import Integers
 from ctnor_cli.model.grid import Grid
 from ctnor_cli.model.pairs import BUSY
+from ctnor_cli.runtime.threads import largest_first
 from ctnor_cli.trace.host import Host
 
 # Outputs are fitted together up to so many events and pairs, and so many possible pairs. That bounds the memory.
@@ -55,6 +56,10 @@ def _analyse(task: Task, stage: Stage, outputs: Integers) -> list[OutputFindings
         return list(map(Baseline(stage).analyse, outputs.tolist()))
     events = stage.timeline.outputs.events.counts[outputs]
     cost = (events + np.minimum(stage.channels, BUSY * events)) / BATCH + stage.channels / BATCH_SLOTS
-    batches = np.split(outputs, np.flatnonzero(np.diff((cost.cumsum() - cost).astype(int))) + 1)
-    found = task.pool.map(partial(analyse_outputs, task, learn(stage, outputs)), batches, "outputs")
+    cuts = np.flatnonzero(np.diff((cost.cumsum() - cost).astype(int))) + 1
+    analyse, sizes = (
+        partial(analyse_outputs, task, learn(stage, outputs)),
+        [part.sum() for part in np.split(events, cuts)],
+    )
+    found = largest_first(task.pool, analyse, np.split(outputs, cuts), sizes, "outputs")
     return [item for batch in found for item in batch]

@@ -31,7 +31,7 @@ from ctnor_cli.workflows.changepoint.repeats import without_repeats
 from ctnor_cli.workflows.changepoint.rows import change_report
 from ctnor_cli.workflows.changepoint.suspects import with_suspects
 from ctnor_cli.workflows.shared.first_run import compiling_aside
-from ctnor_cli.workflows.shared.hosts import events_in, on_each, worth_fitting
+from ctnor_cli.workflows.shared.hosts import on_each, worth_fitting
 from ctnor_cli.workflows.shared.naming import named
 from ctnor_cli.workflows.shared.rows import span_texts
 from ctnor_cli.workflows.shared.settings import Settings, Source
@@ -69,7 +69,7 @@ def compare(before: Trace, after: Trace, settings: Settings, *, models: bool = F
     analysed, notes = worth_fitting([host for some in known for host in some if has_pairs(host)], settings.channels)
     periods = paired({host.address for host in analysed}, known, traces)
     with open_pool(settings.run, forks=True) as pool, timed("fit and test"):
-        sizes = [events_in(first) + events_in(second) for first, second in periods]
+        sizes = [sum(len(host.outputs.time) for host in pair) for pair in periods]
         found = on_each(compare_host, Task(settings.model, settings.change.fast), periods, sizes, pool)
     with timed("test the calls"):
         tests = compare_calls(traces, known, settings)

@@ -18,7 +18,6 @@ from ctnor_cli.trace.settings import ChannelSettings
 
 COARSE = 0.005  # seconds: a tick that hides usual delays
 CROWD, FEW_CALLS = 200, 30
-HEADROOM = 1.25  # A host's share of the work is often greater than its share of the events.
 
 
 def worth_fitting(hosts: Sequence[Host], settings: ChannelSettings) -> tuple[Sequence[Host], list[str]]:
@@ -37,20 +36,16 @@ def worth_fitting(hosts: Sequence[Host], settings: ChannelSettings) -> tuple[Seq
 
 
 def analyse_hosts(task: Task, hosts: Sequence[Host], pool: Pool) -> list[list[OutputFindings]]:
-    return on_each(analyse_host, task, hosts, list(map(events_in, hosts)), pool)
-
-
-def events_in(host: Host) -> int:
-    return len(host.inputs.time) + len(host.outputs.time)
+    return on_each(analyse_host, task, hosts, [len(host.outputs.time) for host in hosts], pool)
 
 
 def on_each(
     work: Callable[[Task, Item], Result], task: Task, hosts: Sequence[Item], sizes: Sequence[int], pool: Pool
 ) -> list[Result]:
-    """A host with more than a core's share of the events spreads its outputs over several."""
+    """A host with more than a core's share of the calls, which `sizes` counts, spreads its outputs over several."""
     tasks, total = [task] * len(hosts), sum(sizes)
     if isinstance(pool, Forks) and total:
-        share, progress = HEADROOM * pool.cores / total, pool.progress and len(hosts) == 1
+        share, progress = pool.cores / total, pool.progress and len(hosts) == 1
         tasks = [replace(task, pool=Forks(min(pool.cores, math.ceil(share * size) or 1), progress)) for size in sizes]
     return largest_first(pool, partial(_apply, work), list(zip(tasks, hosts, strict=True)), sizes, "hosts")
 
