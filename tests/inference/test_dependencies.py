@@ -302,3 +302,15 @@ def test_a_timer_is_named_and_a_replayed_capture_is_no_timer():
     traffic.call("timer", traffic.ticks(7, 1, 0.001))
     assert rows_of(traffic).keys() == {("a", "rare")}
     assert [item.period for item in discovered(traffic.host()).findings] == pytest.approx([0, 7], rel=0.001)
+
+
+def test_unrelated_calls_do_not_swell_a_sharp_dependency():
+    counts = []
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        requests = [np.sort(rng.uniform(0, 69, 80)) for _ in range(4)]
+        calls = np.concatenate(requests) + rng.uniform(0.0002, 0.0003, 320)
+        counts += (
+            discovered(make_host(requests, [np.append(calls, rng.uniform(0, 70, 30))], 70)).links["caused"].tolist()
+        )
+    assert np.mean(counts) == pytest.approx(80, rel=0.01)

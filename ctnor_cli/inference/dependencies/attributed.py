@@ -17,7 +17,8 @@ def without_chance(fit: Fit, plausible: Mask) -> Fit:
     """The fit without the bins that hold only chance coincidences.
 
     Weights cannot be negative, so every needless bin adds to what an input seems to cause, and the wide ones add
-    most. A bin of a `plausible` pair stays if it is clear, or the best, or has an error too small to matter.
+    most. A bin of a `plausible` pair stays if it is clear, or the best, or follows such a bin and has an error
+    too small to matter.
     """
     pair, fixed = fit.column_pair, (fit.shape >= 0) | ~fit.stage.tested[fit.channel]
     fixed = fit.steady | np.append(fixed, False)[pair]
@@ -26,7 +27,8 @@ def without_chance(fit: Fit, plausible: Mask) -> Fit:
     np.maximum.at(best, pair, strength)
     clear = strength >= np.minimum(best[pair], CLEAR)
     harmless = weights <= HARMLESS * np.sqrt(strength) * np.append(fit.by_pair(weights * clear), 0)[pair]
-    return fit.keeping(fixed | ((clear | harmless) & np.append(plausible, True)[pair]))
+    tail = harmless & np.roll(clear, 1) & (pair == np.roll(pair, 1))
+    return fit.keeping(fixed | ((clear | tail) & np.append(plausible, True)[pair]))
 
 
 @dataclass(frozen=True)
