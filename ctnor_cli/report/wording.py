@@ -54,13 +54,13 @@ def output_text(row: Row, labels: Labels) -> str:
     return with_name(output_key(row), labels.called(row["output_remote"], row["output_service"]))
 
 
-def rival_text(row: Row, labels: Labels | None = None) -> str:
+def rival_text(row: Row, labels: Labels) -> str:
     """The `rival` column, worded as an input is."""
     if not (match := _RIVAL.fullmatch(row["rival"])):
         return row["rival"]
     service, role, endpoint, remote = match.groups()
     rival = {"input_service": service, "input_role": role, "input_remote": remote or EVERY_REMOTE}
-    return input_text(row | rival | {"input_endpoint": endpoint}, labels or Labels({}))
+    return input_text(row | rival | {"input_endpoint": endpoint}, labels)
 
 
 def interval_text(row: Row, period: str) -> str:

@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 
 from ctnor_cli.report.formats import render
-from ctnor_cli.report.report import Report, rival_name
+from ctnor_cli.report.report import rival_name
 from ctnor_cli.report.summary import undecided_notes
 from ctnor_cli.report.text import duration_text, width
 from tests.support.reports import (
@@ -104,11 +104,6 @@ def test_the_placebo_is_set_against_chance():
     text = "\n".join(lines(deps_report([], placebo=placebo)))
     assert "30 of 1,000 tests" in text and "NOT hold" in text.replace("\n", " ")
     assert f"0.1 50 100.0 {'#' * 10} |" in text and f"0.01 30 10.0 {'#' * 20}|{'#' * 40}" in text
-
-
-def test_an_unknown_kind_is_aligned():
-    report = Report("other", ("name", "count"), [{"name": "\u6570", "count": 12345}, {"name": "abcde", "count": None}])
-    assert render(report, "table") == "name    count\n\u6570     12,345\nabcde       -\n"
 
 
 def test_durations():

@@ -93,7 +93,7 @@ function choose(node, edge) {
   Object.assign(map, { node, edge });
   const reach = updateMap();
   if (edge) showPairs(edge.pairs);
-  else if (reach) showNode(map.view, node, reach, chooseEdge);
+  else if (reach) showNode(map.view, node, reach);
 }
 
 function chooseHost(host) {

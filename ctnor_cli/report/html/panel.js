@@ -97,7 +97,7 @@ function showPairs(numbers, chosen) {
   showPanel(...pairEvidence(shown), ...linkList(element("h3", "", "Also on this edge"), others, "pair"));
 }
 
-function showNode(view, number, reach, chooseEdge) {
+function showNode(view, number, reach) {
   const node = view.nodes[number];
   const side = (title, kind, near, far) => {
     const direct = view.edges.filter((edge) => edge[near] === number).sort((a, b) => b.rank - a.rank);

@@ -6,7 +6,6 @@ from ctnor_cli.report.report import Report
 from ctnor_cli.report.results.dependencies import DependencyReport
 from ctnor_cli.report.results.graph import GraphReport
 from ctnor_cli.report.summary import endpoint_hints, undecided_notes
-from ctnor_cli.report.terminal.any_report import generic_blocks
 from ctnor_cli.report.terminal.changes import change_blocks
 from ctnor_cli.report.terminal.channels import channel_blocks
 from ctnor_cli.report.terminal.dependencies import dependency_blocks
@@ -28,7 +27,7 @@ _BLOCKS: dict[str, Callable[..., list[list[str]]]] = {
 
 def to_table(report: Report) -> str:
     """Blocks of lines, with an empty line between them."""
-    blocks = _BLOCKS.get(report.kind, generic_blocks)(report)
+    blocks = _BLOCKS[report.kind](report)
     notes = report.notes
     if isinstance(report, DependencyReport):
         notes = [note for note in notes if note not in undecided_notes(report)] + endpoint_hints(report)
