@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ctnor_cli.errors import CtnorError
-from ctnor_cli.report.report import INPUT_COLUMNS, KEY_COLUMNS, SCHEMA
+from ctnor_cli.report.report import INPUT_COLUMNS, KEY_COLUMNS, OUTPUT_COLUMNS, SCHEMA
 from ctnor_cli.report.results.dependencies import DEPENDENCY_COLUMNS, DependencyReport
 from ctnor_cli.report.text import clipped
 from ctnor_cli.trace.host import PUSH, REPLY, REQUEST
@@ -83,7 +83,7 @@ _DEPENDENT_ROW = _ROW | {"caused": _amount, "q_value": lambda value: _amount(val
 _NUMBERS = _list_of(lambda value: type(value) in (int, float))
 _EVIDENCE = _having(edges_s=_NUMBERS, observed=_NUMBERS, fitted=_NUMBERS, chance=_NUMBERS)
 _INPUT = {**dict.fromkeys(INPUT_COLUMNS, _text), "input_endpoint": lambda value: value is None or _text(value)}
-_OUTPUT = dict.fromkeys(("host", "output_service", "output_remote"), _text)
+_OUTPUT = dict.fromkeys(OUTPUT_COLUMNS, _text)
 _CAUSE = _having(**_INPUT, share=_amount, evidence=_EVIDENCE)
 _DETAILS = {
     "settings": _having(),

@@ -6,11 +6,11 @@ from typing import Any
 
 from ctnor_cli.report.labels import Labels
 from ctnor_cli.report.report import KEY_COLUMNS, NAME_COLUMNS, Row
-from ctnor_cli.report.results.changes import CALL_CHANGES, ChangeReport
+from ctnor_cli.report.results.changes import CALL_CHANGES, DELAY_CHANGES, PERIODS, ChangeReport
 from ctnor_cli.report.results.dependencies import DependencyReport
 from ctnor_cli.report.text import printable
 
-CHANGES = ("added", "dropped", "increased", "decreased", "slower", "faster", *CALL_CHANGES)
+CHANGES = ("added", "dropped", "increased", "decreased", *DELAY_CHANGES, *CALL_CHANGES)
 _HELP = {
     "dependencies": "Dependencies found.",
     "dependency_weight": "Outputs caused per input event.",
@@ -113,7 +113,7 @@ def _add_changes(gauges: _Gauges, rows: list[Row]) -> None:
         labels = _labels(row) | {"change": row["change"]}
         gauges.set("change_q_value", row["q_value"], **labels)
         timed = labels | {"percentile": f"{row.get('duration_percentile') or 50:g}"}
-        for period in ("before", "after"):
+        for period in PERIODS:
             gauges.set("change_duration_seconds", row.get(f"duration_{period}_s"), **timed, period=period)
             gauges.set("change_failure_ratio", row.get(f"failed_share_{period}"), **labels, period=period)
             gauges.set("change_weight", row[f"weight_{period}"], **labels, period=period)

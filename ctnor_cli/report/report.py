@@ -13,6 +13,7 @@ Spans = list[list[str]]  # [start, stop] pairs, as epoch seconds with nine decim
 KEY_COLUMNS = ("host", "input_service", "input_remote", "input_role", "output_service", "output_remote")
 NAME_COLUMNS = ("host_name", "input_name", "output_name")
 INPUT_COLUMNS = ("input_service", "input_remote", "input_role", "input_endpoint")  # in the order of a `Channel`
+OUTPUT_COLUMNS = ("host", "output_service", "output_remote")
 ANY = "*"  # in the keys of a change that is about no one input, or about no output
 
 

@@ -8,7 +8,6 @@ from ctnor_cli.report.services import service_at
 from ctnor_cli.report.text import clipped, ratio_text
 from ctnor_cli.trace.host import EVERY_REMOTE, REQUEST
 
-DELAY_CHANGES = ("slower", "faster")
 _CHANGE_WORDS = {"slower": "starts later", "faster": "starts earlier"}  # People take `slower` for a slow backend.
 _RIVAL = re.compile(r"(.*?) (request|reply|push) from (?:\* for (.*)|(.*))", re.DOTALL)
 

@@ -7,14 +7,13 @@ from typing import Any
 
 from ctnor_cli.report.graph.service_map import Link
 from ctnor_cli.report.labels import Labels
-from ctnor_cli.report.report import HostReport, Row, pair_of
+from ctnor_cli.report.report import OUTPUT_COLUMNS, HostReport, Row, pair_of
 from ctnor_cli.report.results.dependencies import DependencyReport
 from ctnor_cli.report.summary import placebo_summary
 from ctnor_cli.report.text import printable
 from ctnor_cli.report.wording import input_text, output_text, with_name
 
 MOST_CAUSES = 5  # drawn one by one for an output; the rest share a segment
-_OUTPUT = ("host", "output_service", "output_remote")
 
 
 def rounded(value: Any) -> Any:
@@ -42,7 +41,7 @@ class Models:
             (n, dict(model)) for n, report in enumerate(reports) for model in report.models or ()
         ]
         for number, model in sorted(models, key=lambda item: item[1].get("period") == "after"):
-            output = (number, *(model[key] for key in _OUTPUT))
+            output = (number, *(model[key] for key in OUTPUT_COLUMNS))
             self._outputs[output].append(len(self.outputs))
             self.outputs.append(_shares(model, labels, colours[output]))
             for cause in model["causes"]:
@@ -59,7 +58,7 @@ class Models:
         number, row, _ = link
         return {
             "histograms": self._histograms.get((number, *pair_of(row)), []),
-            "outputs": self._outputs.get((number, *(row[column] for column in _OUTPUT)), []),
+            "outputs": self._outputs.get((number, *(row[column] for column in OUTPUT_COLUMNS)), []),
         }
 
 

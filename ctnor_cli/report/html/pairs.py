@@ -7,7 +7,7 @@ from ctnor_cli.report import wording
 from ctnor_cli.report.graph.service_map import Link
 from ctnor_cli.report.labels import Labels
 from ctnor_cli.report.report import Row, pair_of
-from ctnor_cli.report.results.changes import about_calls
+from ctnor_cli.report.results.changes import DELAY_CHANGES, FAILURE_CHANGES, PERIODS, about_calls
 from ctnor_cli.report.text import printable
 
 Columns = Sequence[tuple[str, str, str]]  # heading, how the page formats it, the row's key
@@ -26,7 +26,6 @@ _CHANGE_FACTS = (
     *("weight_{}", "delay_median_{}_s", "input_events_{}"),
     *("duration_{}_s", "duration_mean_{}_s", "own_time_{}_s", "failed_share_{}"),
 )
-PERIODS = ("before", "after")
 
 
 class Pairs:
@@ -76,13 +75,13 @@ def _dependency(row: Row, labels: Labels) -> Row:
 
 def _change(row: Row) -> Row:
     """The figure that moved, as a (format, value) for each period."""
-    if row["change"] in ("failing", "recovered"):
+    if row["change"] in FAILURE_CHANGES:
         measure, form, key = "failed calls", "share", "failed_share_{}"
     elif about_calls(row):
         percentile = row.get("duration_percentile") or 50
         measure = "median duration" if percentile == 50 else f"duration, percentile {percentile:g}"
         form, key = "duration", "duration_{}_s"
-    elif row["change"] in wording.DELAY_CHANGES:
+    elif row["change"] in DELAY_CHANGES:
         measure, form, key = "median delay", "duration", "delay_median_{}_s"
     else:
         measure, form, key = "calls per input", "ratio", "weight_{}"

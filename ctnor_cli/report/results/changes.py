@@ -5,7 +5,11 @@ from typing import ClassVar, TypedDict
 
 from ctnor_cli.report.report import ANY, KEY_COLUMNS, NAME_COLUMNS, HostReport, Row, Spans
 
-CALL_CHANGES = ("takes_longer", "takes_less", "failing", "recovered")
+PERIODS = ("before", "after")
+MORE, FEWER = ("added", "increased"), ("dropped", "decreased")
+DELAY_CHANGES = ("slower", "faster")
+FAILURE_CHANGES = ("failing", "recovered")
+CALL_CHANGES = ("takes_longer", "takes_less", *FAILURE_CHANGES)
 
 CHANGE_COLUMNS = (
     *KEY_COLUMNS,

@@ -4,17 +4,16 @@ from collections.abc import Hashable
 
 from ctnor_cli.report.labels import Labels
 from ctnor_cli.report.report import Row, about_own_replies
-from ctnor_cli.report.results.changes import ChangeReport, about_calls
+from ctnor_cli.report.results.changes import DELAY_CHANGES, FAILURE_CHANGES, PERIODS, ChangeReport, about_calls
 from ctnor_cli.report.summary import change_summary
 from ctnor_cli.report.terminal.layout import Line, aligned, grouped, paragraph
 from ctnor_cli.report.terminal.rows import by_host, output_line
 from ctnor_cli.report.text import counted, duration_text, probability_text, ratio_text, share_text
-from ctnor_cli.report.wording import DELAY_CHANGES, change_text, input_text, interval_text, rival_text
+from ctnor_cli.report.wording import change_text, input_text, interval_text, rival_text
 from ctnor_cli.trace.host import EVERY_REMOTE, REQUEST
 
 HEADINGS = ("change", "before", "", "after", "q-value")
 MOST_ROWS, MOST_SENTENCES = 40, 5
-PERIODS = ("before", "after")
 
 
 def change_blocks(report: ChangeReport) -> list[list[str]]:
@@ -116,7 +115,7 @@ def _figures(row: Row) -> tuple[list[str], list[str]]:
         intervals = " -> ".join(interval_text(row, period) for period in PERIODS)
         return [ratio_text(row[f"weight_{p}"]) for p in PERIODS], [f"calls per input; 95% intervals {intervals}"]
     method = [row["output_endpoint"]] if row["output_endpoint"] else []
-    if row["change"] in ("failing", "recovered"):
+    if row["change"] in FAILURE_CHANGES:
         shares = [share_text(row[f"failed_share_{period}"]) for period in PERIODS]
         return shares, [*method, f"share that failed, mostly {row['failure']}"]
     tail = [f"{row['duration_percentile']}th percentile"] * (row["duration_percentile"] != 50)

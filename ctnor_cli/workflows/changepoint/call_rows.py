@@ -9,12 +9,12 @@ from ctnor_cli.inference.changes.calls.own_time import own_time
 from ctnor_cli.inference.changes.calls.samples import Sample, Subject
 from ctnor_cli.model.arrays import Floats
 from ctnor_cli.report.report import ANY, KEY_COLUMNS, Row
+from ctnor_cli.report.results.changes import FAILURE_CHANGES, PERIODS
 from ctnor_cli.trace import outcomes
 from ctnor_cli.trace.times import iso_text
 from ctnor_cli.workflows.shared.rows import number
 
-KINDS = ("failing", "recovered", *DURATION_CHANGES, "none")  # the first that holds names a row
-PERIODS = ("before", "after")
+KINDS = (*FAILURE_CHANGES, *DURATION_CHANGES, "none")  # the first that holds names a row
 
 
 def call_rows(tests: Sequence[CallTest], q_values: Floats, fdr: float) -> list[Row]:

@@ -3,13 +3,9 @@
 from collections.abc import Iterable
 
 from ctnor_cli.report.report import Row, about_own_replies
-from ctnor_cli.report.results.changes import about_calls
-from ctnor_cli.report.wording import DELAY_CHANGES
+from ctnor_cli.report.results.changes import DELAY_CHANGES, FAILURE_CHANGES, FEWER, MORE, about_calls
 from ctnor_cli.trace.host import REPLY
 from ctnor_cli.workflows.changepoint.symptoms import (
-    FAILURE_CHANGES,
-    FEWER,
-    MORE,
     MOSTLY,
     PARTLY,
     Map,

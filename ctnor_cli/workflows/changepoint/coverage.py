@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ctnor_cli.report.results.changes import PERIODS
 from ctnor_cli.trace.host import REQUEST, Host
 
 MUCH = 0.25  # of either period's calls
@@ -32,7 +33,7 @@ def coverage_warnings(known: Sequence[Sequence[Host]]) -> list[str]:
     (caller, callee, service), _ = lost[side].most_common(1)[0]
     example = caller if (callee, service) in lasting_ports else f"{service} on {callee}"
     warning = (
-        f"{shares[side]:.0%} of the calls {('before', 'after')[side]} could not be compared: they involve hosts or "
+        f"{shares[side]:.0%} of the calls {PERIODS[side]} could not be compared: they involve hosts or "
         f"services that are in that period only, such as {example}"
     )
     return [warning + "; if addresses have changed, --workloads gives a service's addresses one name" * bool(moved)]

@@ -15,13 +15,13 @@ from ctnor_cli.inference.dependencies.rounds import Task, analyse_host
 from ctnor_cli.inference.dependencies.timeline import grid_for
 from ctnor_cli.inference.fdr import Hypotheses
 from ctnor_cli.report.report import Row
-from ctnor_cli.report.results.changes import CHANGE_COLUMNS, ChangeReport
+from ctnor_cli.report.results.changes import CHANGE_COLUMNS, PERIODS, ChangeReport
 from ctnor_cli.report.results.models import OutputModel
 from ctnor_cli.trace.addresses import address_order
 from ctnor_cli.trace.host import REQUEST, Host
 from ctnor_cli.trace.periods import with_one_output
 from ctnor_cli.trace.times import iso_text
-from ctnor_cli.workflows.changepoint.call_rows import PERIODS, call_rows
+from ctnor_cli.workflows.changepoint.call_rows import call_rows
 from ctnor_cli.workflows.shared.models import output_model, shares_of
 from ctnor_cli.workflows.shared.rows import key, number, rival_text, warn_of_unconverged
 from ctnor_cli.workflows.shared.settings import Settings

@@ -2,13 +2,11 @@
 
 from ctnor_cli.report.labels import Labels
 from ctnor_cli.report.report import Row, about_own_replies
-from ctnor_cli.report.results.changes import about_calls
+from ctnor_cli.report.results.changes import DELAY_CHANGES, FAILURE_CHANGES, FEWER, PERIODS, about_calls
 from ctnor_cli.report.text import counted, duration_text, ratio_text, share_text
-from ctnor_cli.report.wording import DELAY_CHANGES, called_text, input_text, with_name
+from ctnor_cli.report.wording import called_text, input_text, with_name
 from ctnor_cli.trace.host import REPLY
 from ctnor_cli.workflows.changepoint.symptoms import (
-    FAILURE_CHANGES,
-    FEWER,
     PARTLY,
     Map,
     callee,
@@ -63,7 +61,7 @@ def _calls(row: Row, host: str, labels: Labels) -> str:
 
 
 def _failures(row: Row, host: str, labels: Labels) -> str:
-    before, after = (share_text(row[f"failed_share_{period}"]) for period in ("before", "after"))
+    before, after = (share_text(row[f"failed_share_{period}"]) for period in PERIODS)
     if row["change"] == "recovered":
         return f"{_calls(row, host, labels)} have recovered: {after} fail, was {before}"
     return f"{after} of {_calls(row, host, labels)} {_FAILURES[row['failure']]}, was {before}"

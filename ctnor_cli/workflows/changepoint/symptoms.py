@@ -5,11 +5,9 @@ from collections.abc import Iterable
 from itertools import product
 
 from ctnor_cli.report.report import ANY, Row, about_own_replies
-from ctnor_cli.report.results.changes import about_calls
+from ctnor_cli.report.results.changes import FEWER, MORE, about_calls
 from ctnor_cli.trace.host import REPLY, REQUEST
 
-FEWER, MORE = ("dropped", "decreased"), ("added", "increased")
-FAILURE_CHANGES = ("failing", "recovered")
 MOSTLY, PARTLY = 0.5, 0.1  # shares of a change
 
 
