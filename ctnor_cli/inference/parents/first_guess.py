@@ -6,7 +6,7 @@ import numpy as np
 
 from ctnor_cli.inference.parents.connections import CHOICES, STOLEN
 from ctnor_cli.inference.parents.hazards import BINS, PHASES, Model, model_of
-from ctnor_cli.inference.parents.learning import SELDOM, closing_densities, vague_rates
+from ctnor_cli.inference.parents.rates import SELDOM, closing_densities, vague_rates
 from ctnor_cli.inference.parents.state import COUNTED, JOB, STANDINGS
 from ctnor_cli.inference.parents.timeline import Labelling, Timeline
 from ctnor_cli.model.arrays import Floats, sum_by

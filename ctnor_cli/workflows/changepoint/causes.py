@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from ctnor_cli.report.report import Row, about_own_replies
 from ctnor_cli.report.results.changes import DELAY_CHANGES, FAILURE_CHANGES, FEWER, MORE, about_calls
 from ctnor_cli.trace.host import REPLY
+from ctnor_cli.workflows.changepoint.change_map import Map
 from ctnor_cli.workflows.changepoint.symptoms import (
     MOSTLY,
     PARTLY,
-    Map,
     callee,
     failed_more,
     gained,

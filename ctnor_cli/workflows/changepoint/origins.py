@@ -8,7 +8,8 @@ from ctnor_cli.report.report import Row, about_own_replies
 from ctnor_cli.report.results.changes import about_calls
 from ctnor_cli.trace.host import EVERY_REMOTE
 from ctnor_cli.workflows.changepoint.causes import cause_of
-from ctnor_cli.workflows.changepoint.symptoms import MOSTLY, PARTLY, Map, own_share, way
+from ctnor_cli.workflows.changepoint.change_map import Map
+from ctnor_cli.workflows.changepoint.symptoms import MOSTLY, PARTLY, own_share, way
 
 
 class Origin(NamedTuple):

@@ -5,7 +5,8 @@ from dataclasses import replace
 from ctnor_cli.report.report import Row
 from ctnor_cli.report.results.changes import FEWER, MORE, ChangeReport
 from ctnor_cli.trace.host import REPLY, REQUEST
-from ctnor_cli.workflows.changepoint.symptoms import Map, callee
+from ctnor_cli.workflows.changepoint.change_map import Map
+from ctnor_cli.workflows.changepoint.symptoms import callee
 
 
 def without_repeats(report: ChangeReport) -> ChangeReport:

@@ -6,9 +6,9 @@ from ctnor_cli.report.results.changes import DELAY_CHANGES, FAILURE_CHANGES, FEW
 from ctnor_cli.report.text import counted, duration_text, ratio_text, share_text
 from ctnor_cli.report.wording import called_text, input_text, with_name
 from ctnor_cli.trace.host import REPLY
+from ctnor_cli.workflows.changepoint.change_map import Map
 from ctnor_cli.workflows.changepoint.symptoms import (
     PARTLY,
-    Map,
     callee,
     calls_moved,
     failed_more,

@@ -8,9 +8,10 @@ from typing import TypeVar
 from ctnor_cli.report.labels import Labels
 from ctnor_cli.report.report import Row, about_own_replies
 from ctnor_cli.report.results.changes import FAILURE_CHANGES, FEWER, MORE, ChangeReport, Suspect, about_calls
+from ctnor_cli.workflows.changepoint.change_map import Map
 from ctnor_cli.workflows.changepoint.origins import origins
 from ctnor_cli.workflows.changepoint.sentences import summary
-from ctnor_cli.workflows.changepoint.symptoms import Map, calls_moved, failed_more, gained, own_share
+from ctnor_cli.workflows.changepoint.symptoms import calls_moved, failed_more, gained, own_share
 
 # From the worst kind of change to the mildest. Within a tier, the larger share of the traffic comes first.
 TIERS = (("failing",), ("takes_longer", *FEWER), MORE, ("recovered",), ("takes_less",), ("slower",), ("faster",))

@@ -3,7 +3,8 @@
 from ctnor_cli.report.report import Row
 from ctnor_cli.report.results.changes import FAILURE_CHANGES, FEWER, MORE
 from ctnor_cli.trace.host import REPLY, REQUEST
-from ctnor_cli.workflows.changepoint.symptoms import MOSTLY, Map, callee, calls_moved, replier, surest
+from ctnor_cli.workflows.changepoint.change_map import Map
+from ctnor_cli.workflows.changepoint.symptoms import MOSTLY, callee, calls_moved, replier, surest
 
 COMMENSURATE = 0.75  # of a caller's requests that were cut short: how many a callee must account for
 
