@@ -45,14 +45,14 @@ def forest_of(spans: Spans) -> Forest:
     start, end = start + shift, end + shift
     _wait_for_unanswered(spans, start, end)
     # A message that gets no reply is taken to last as long as its calls.
-    made = np.flatnonzero((spans.kind == CALL) & (spans.parent >= 0) & (end == start)[spans.parent])
+    made = np.flatnonzero(spans.is_caused & (end == start)[spans.parent])
     np.maximum.at(end, spans.parent[made], end[made])
     return Forest(spans, root, levels, start, end)
 
 
 def _wait_for_unanswered(spans: Spans, start: Integers, end: Integers) -> None:
     """Let a call that got no answer last until its request went on: with a further call, or with its reply."""
-    calls = np.flatnonzero((spans.kind == CALL) & (spans.parent >= 0))
+    calls = np.flatnonzero(spans.is_caused)
     rows = calls[(spans.outcome[calls] == UNANSWERED) & (end[calls] == start[calls])]
     if not len(rows):
         return

@@ -37,6 +37,16 @@ class Spans:
     def __len__(self) -> int:
         return len(self.kind)
 
+    @property
+    def server(self) -> Column:
+        """The host that answers, whichever end recorded the span."""
+        return np.where(self.kind == CALL, self.remote, self.host)
+
+    @property
+    def is_caused(self) -> Mask:
+        """The calls that were made for a request."""
+        return (self.kind == CALL) & (self.parent >= 0)
+
     def only(self, chosen: Mask) -> "Spans":
         """The chosen spans, which must include their parents."""
         columns = {
@@ -82,7 +92,7 @@ def _join_ends(spans: Spans) -> None:
     is_call = spans.kind == CALL
     loose = is_call | (spans.kind == SERVED) & (spans.parent < 0)
     loose[spans.parent[(spans.kind == SERVED) & (spans.parent >= 0)]] = False
-    client, server = np.where(is_call, spans.host, spans.remote), np.where(is_call, spans.remote, spans.host)
+    client, server = np.where(is_call, spans.host, spans.remote), spans.server
     anonymous = np.array([name == EVERY_REMOTE for name in spans.hosts], bool)[client]
     for keys, allowed in (
         ((client, server, spans.service), True),

@@ -10,14 +10,14 @@ from ctnor_cli.inference.parents.forest import Forest, critical_times
 from ctnor_cli.inference.parents.spans import CALL, PUSHED, Spans
 from ctnor_cli.report.labels import Labels
 from ctnor_cli.report.results.traces import SURE, TraceReport
-from ctnor_cli.report.services import service_at
+from ctnor_cli.report.services import TRANSPORTS, service_at
 from ctnor_cli.report.text import counted, six_digits
 from ctnor_cli.runtime.units import NANOSECONDS
 from ctnor_cli.trace.addresses import packed
 from ctnor_cli.trace.arrays import Integers, distinct
 from ctnor_cli.trace.host import EVERY_REMOTE
 
-_TRANSPORTS = ("tcp/", "udp/", "sctp/")
+_PORT_PREFIXES = tuple(f"{transport}/" for transport in TRANSPORTS)
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ def request_label(labels: Labels, host: str, service: str, endpoint: str, kind: 
     """The same, with what was asked of it. An event table's service often says that."""
     if kind == PUSHED:  # The service is the broker's.
         return f"{labels.names.get(host, host)}, message from {labels.kind(service) or service}"
-    asked = endpoint or ("" if host == EVERY_REMOTE or service.startswith(_TRANSPORTS) else service)
+    asked = endpoint or ("" if host == EVERY_REMOTE or service.startswith(_PORT_PREFIXES) else service)
     method = re.sub(r"^/\w+\.[\w.]+/(?=\w+$)", "", asked)  # A gRPC path repeats the name of its server.
     return f"{server_label(labels, host, service)} {method}".rstrip()
 
@@ -58,7 +58,7 @@ def request_label(labels: Labels, host: str, service: str, endpoint: str, kind: 
 def entry_spans(forest: Forest) -> Integers:
     """The entries that took any time. Where some hosts make calls for their requests, only those hosts' entries."""
     spans, chosen = forest.spans, forest.is_entry & (forest.end > forest.start)
-    calls = np.bincount(spans.parent[(spans.kind == CALL) & (spans.parent >= 0)], minlength=len(spans))
+    calls = np.bincount(spans.parent[spans.is_caused], minlength=len(spans))
     rows = np.flatnonzero(chosen & np.isin(spans.host, spans.host[calls > 0]) if calls.any() else chosen)
     # Requests that wait together on a TLS connection seem to end together. One with no call did not spend that time.
     connection = np.where(spans.port > 0, spans.port, spans.start)
@@ -68,7 +68,7 @@ def entry_spans(forest: Forest) -> Integers:
 
 def _endpoints(spans: Spans, rows: Integers) -> Integers:
     """Those of these requests. One whose own is hidden, as by TLS, has that of its call, if it makes just one."""
-    calls = np.flatnonzero((spans.kind == CALL) & (spans.parent >= 0))
+    calls = np.flatnonzero(spans.is_caused)
     passed_on = np.zeros(len(spans), np.int64)
     passed_on[spans.parent[calls]] = spans.endpoint[calls]
     passed_on[np.bincount(spans.parent[calls], minlength=len(spans)) != 1] = 0
@@ -105,8 +105,7 @@ def _time_by_server(report: TraceReport, rows: Integers, group: Integers) -> lis
     critical, group_of_root = critical_times(forest), np.full(len(spans), -1)
     group_of_root[forest.root[rows]] = group
     held = np.flatnonzero((critical > 0) & (group_of_root[forest.root] >= 0))
-    server = np.where(spans.kind == CALL, spans.remote, spans.host)
-    keys = group_of_root[forest.root[held]], server[held], spans.service[held]
+    keys = group_of_root[forest.root[held]], spans.server[held], spans.service[held]
     examples, cell = distinct(*keys)
     result = [Counter[str]() for _ in range(group.max(initial=-1) + 1)]
     for number, host, service, time in zip(
@@ -118,7 +117,7 @@ def _time_by_server(report: TraceReport, rows: Integers, group: Integers) -> lis
 
 def overview(spans: Spans) -> str:
     """A sentence on how far to trust the traces."""
-    linked = spans.probability[(spans.kind == CALL) & (spans.parent >= 0)]
+    linked = spans.probability[spans.is_caused]
     calls = counted(int(np.sum(spans.kind == CALL)), "call")
     if not len(linked):
         return f"{calls}, and none was made for a request."

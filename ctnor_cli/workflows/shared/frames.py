@@ -21,18 +21,8 @@ Traces: TypeAlias = Source | pd.DataFrame | Iterable[Source | pd.DataFrame]
 
 # How the names of columns begin that hold numbers, some of which may be unknown.
 _REAL = (
-    *(
-        "weight",
-        "caused",
-        "statistic",
-        "p_value",
-        "q_value",
-        "delay_",
-        "duration_",
-        "rate_",
-        "own_time_",
-        "failed_share",
-    ),
+    *("weight", "caused", "statistic", "p_value", "q_value"),
+    *("delay_", "duration_", "rate_", "own_time_", "failed_share"),
     *("output_period", "input_connections", "output_connections", "failures", "connections"),
 )
 

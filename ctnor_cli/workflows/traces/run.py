@@ -13,9 +13,10 @@ from ctnor_cli.inference.dependencies.rounds import Task, analyse_host
 from ctnor_cli.inference.parents.assign import Parents, assign
 from ctnor_cli.inference.parents.forest import forest_of
 from ctnor_cli.inference.parents.ids import span_ids
-from ctnor_cli.inference.parents.spans import CALL, Spans, spans_of
+from ctnor_cli.inference.parents.spans import Spans, spans_of
 from ctnor_cli.reading.load import load
 from ctnor_cli.report.results.traces import TraceReport
+from ctnor_cli.report.text import listed
 from ctnor_cli.report.traces.entries import entry_spans
 from ctnor_cli.report.traces.rows import COLUMNS
 from ctnor_cli.runtime.pools import open_pool
@@ -53,11 +54,11 @@ def traces_in(trace: Trace, settings: Settings, slowest: int | None = None) -> T
     with timed("join"):
         spans = spans_of(numbered, every, {host.address: found for host, found in zip(callers, parents, strict=True)})
         forest = forest_of(spans)
-    chosen, listed = None, np.ones(len(spans), bool)
+    chosen, included = None, np.ones(len(spans), bool)
     if slowest:
         rows = entry_spans(forest)
         chosen = rows[np.argsort(forest.start[rows] - forest.end[rows], kind="stable")[:slowest]]
-        listed = np.isin(forest.root, forest.root[chosen])
+        included = np.isin(forest.root, forest.root[chosen])
     return TraceReport(
         "traces",
         COLUMNS,
@@ -67,7 +68,7 @@ def traces_in(trace: Trace, settings: Settings, slowest: int | None = None) -> T
         forest=forest,
         ids=span_ids(spans),
         slowest=chosen,
-        listed=listed,
+        listed=included,
         labels=labels_at(_places(spans), trace.names, settings.names),
     )
 
@@ -98,9 +99,9 @@ def _notes(trace: Trace, settings: Settings, callers: Sequence[Host], parents: S
     if guessed := [
         h.address for h, found in zip(callers, parents, strict=True) if found.probability.mean() < GUESSWORK
     ]:
-        named = ", ".join(guessed[:3]) + (f" and {len(guessed) - 3:,} more" if guessed[3:] else "")
         notes.append(
-            f"Timing cannot tell the requests of {named} apart; even the low probabilities there may be too high."
+            f"Timing cannot tell the requests of {listed(guessed, 3)} apart; "
+            "even the low probabilities there may be too high."
         )
     if not any((host.inputs.end > host.inputs.time).any() for host in callers):
         notes.append("No request's reply was seen, so each is taken to end with its last call.")
@@ -108,7 +109,7 @@ def _notes(trace: Trace, settings: Settings, callers: Sequence[Host], parents: S
 
 
 def _places(spans: Spans) -> set[tuple[str, str | None]]:
-    server = np.where(spans.kind == CALL, spans.remote, spans.host)
+    server = spans.server
     examples = distinct(server * np.int64(len(spans.services)) + spans.service)[0]
     served = {(spans.hosts[server[row]], spans.services[spans.service[row]]) for row in examples.tolist()}
     return {(host, None) for host in spans.hosts} | served
