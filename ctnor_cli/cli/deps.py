@@ -6,7 +6,15 @@ import click
 
 from ctnor_cli.cli.model_options import dependency_options, discovery_options, model_options
 from ctnor_cli.cli.options import bundle, run_options, verbosity_options, wants_progress
-from ctnor_cli.cli.output import DEPENDENCY_FORMATS, MODEL_FORMATS, choose_format, emit, names_option, output_options
+from ctnor_cli.cli.output import (
+    DEPENDENCY_FORMATS,
+    DIAGRAM_FORMATS,
+    MODEL_FORMATS,
+    choose_format,
+    emit,
+    names_option,
+    output_options,
+)
 from ctnor_cli.cli.trace_options import channel_options, read_options, traces_argument
 from ctnor_cli.runtime.stopwatch import timed
 
@@ -33,9 +41,8 @@ def report_dependencies(
         from ctnor_cli.workflows.shared.settings import Settings
 
     options["placebo"] |= format == "html"  # The page always shows its trust check.
-    report = deps(
-        traces, Settings.of(progress=wants_progress(), **options), bound=bound, models=format in MODEL_FORMATS
-    )
+    settings = Settings.of(progress=wants_progress(), **options)
+    report = deps(traces, settings, bound=bound, models=format in MODEL_FORMATS, mapped=format in DIAGRAM_FORMATS)
     with timed("write"):
         emit(report, format, output)
 

@@ -20,7 +20,7 @@ PLAIN_FORMATS = ("table", "csv", "json", "jsonl")
 DEPENDENCY_FORMATS = (*PLAIN_FORMATS, "prom", "dot", "mermaid", "html")
 CHANGE_FORMATS = (*PLAIN_FORMATS, "prom", "html")
 GRAPH_FORMATS = (*PLAIN_FORMATS, "dot", "mermaid", "html")
-MODEL_FORMATS = ("json", "html", "dot", "mermaid")
+MODEL_FORMATS, DIAGRAM_FORMATS = ("json", "html"), ("dot", "mermaid")
 
 _EXTENSIONS = {
     **{f".{format}": format for format in DEPENDENCY_FORMATS},
