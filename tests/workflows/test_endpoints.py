@@ -5,9 +5,12 @@ import json
 import pytest
 
 from ctnor_cli.report.formats import render
+from ctnor_cli.report.report import pair_of
 from ctnor_cli.trace import visibility
+from ctnor_cli.workflows.changepoint.run import compare
+from ctnor_cli.workflows.shared.settings import Settings
 from tests.support.reports import saved
-from tests.support.tiers import analysed, shop
+from tests.support.tiers import analysed, shop, trace_of
 
 WEB, CART, DB, CACHE = "shop/web:tcp/80", "shop/cart:tcp/7070", "shop/postgres:tcp/5432", "shop/redis:tcp/6379"
 
@@ -72,6 +75,26 @@ def test_impact_lists_the_endpoints_that_need_a_service(graph, wanted):
 def test_the_map_has_the_weights_and_delays_of_the_rows(graph, report):
     edges = {row["source_endpoint"]: (float(row["weight"]), float(row["delay_median_s"])) for row in graph().rows}
     assert edges == {row["input_endpoint"]: (row["weight"], row["delay_median_s"]) for row in report.rows}
+
+
+def test_the_edges_to_a_services_endpoints_add_up_to_the_pairs_weight(graph):
+    """With its own endpoints hidden, as by TLS, the one input of web calls Get 300 times and Add 200 times."""
+    report = analysed([call._replace(endpoint="") if call.server == "shop/web" else call for call in shop()])
+    (pair,) = (row for row in report.rows if row["host"] == "shop/web")
+    edges = [row for row in graph(reports=[report]).rows if row["source"] == WEB]
+    weights = {row["target_endpoint"]: float(row["weight"]) for row in edges}
+    assert weights == pytest.approx({"/Cart/Get": 300 / 450, "/Cart/Add": 200 / 450}, rel=0.03)
+    assert sum(weights.values()) == pytest.approx(pair["weight"], rel=1e-5)  # Each is rounded to six digits.
+    assert {float(row["delay_median_s"]) for row in edges} == {pair["delay_median_s"]}
+
+
+def test_a_comparison_has_the_weights_and_delays_of_each_periods_rows(report):
+    changes = compare(trace_of(shop()), trace_of(shop(1)), Settings.of(by="endpoint", all=True, jobs=1))
+    compared = {pair_of(row): row for row in changes.rows}
+    for period, own in (("before", report), ("after", analysed(shop(1)))):
+        columns = f"weight_{period}", f"delay_median_{period}_s"
+        figures = [[compared[pair_of(row)][column] for column in columns] for row in own.rows]
+        assert len(figures) == 4 and figures == [[row["weight"], row["delay_median_s"]] for row in own.rows]
 
 
 def test_a_captured_leaf_has_no_remark(graph):
