@@ -278,3 +278,11 @@ def test_past_a_limit_comes_one_line(graph, monkeypatch, limit, value, cause):
     monkeypatch.setattr(f"ctnor_cli.{limit}", value)
     run = graph([FRONT, BACK])
     assert (run.status, run.stdout, run.stderr.count("\n")) == (2, "", 1) and cause in run.stderr
+
+
+def test_a_port_alone_means_that_port_and_no_tail_of_a_name(graph):
+    diameter, logged = "10.0.0.6:sctp/3868", "10.0.0.7:web-app"
+    report = deps_report([dependency(WEB, diameter), dependency(WEB, logged), dependency(WEB, DB)])
+    assert edges(graph([report], "--impact", "3868")) == {(WEB, diameter): 1}
+    assert edges(graph([report], "--impact", "web-app")) == {(WEB, logged): 1}
+    assert "no service in the map is 'app'" in graph([report], "--impact", "app").stderr

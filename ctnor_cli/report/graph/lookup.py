@@ -9,7 +9,7 @@ from fnmatch import fnmatchcase
 from ctnor_cli.errors import CtnorError
 from ctnor_cli.report.graph.service_map import SERVICE, Node, Place
 from ctnor_cli.report.labels import Labels
-from ctnor_cli.report.services import network, split_service
+from ctnor_cli.report.services import TRANSPORTS, network, split_service
 from ctnor_cli.trace.host import PUSH
 
 _ENDPOINT = re.compile(r"(?:^| )/")
@@ -43,7 +43,7 @@ def find(nodes: Sequence[Node], labels: Labels, wanted: str, option: str) -> tup
 def _services(nodes: Sequence[Node], labels: Labels, wanted: str) -> list[Node]:
     """By a service, an address, a network or a name, the last three with any port."""
     where, services = split_service(wanted)
-    within = network(where)
+    within, anywhere = network(where), [wanted, *(f"{transport}/{wanted}" for transport in TRANSPORTS)]
 
     def fits(place: Place) -> bool:
         if (place.kind != SERVICE or place.service not in services) if services else place.kind not in (SERVICE, PUSH):
@@ -58,7 +58,7 @@ def _services(nodes: Sequence[Node], labels: Labels, wanted: str) -> list[Node]:
         [node for node in nodes if any(place.service_id == wanted for place in node.members)]
         or [node for node in nodes if any(map(fits, node.members))]
         or [node for node in nodes if wanted.casefold() in _other_names(node, labels)]
-        or [node for node in nodes if wanted in (node.place.service, node.place.service[4:])]
+        or [node for node in nodes if node.place.service in anywhere]
     )
 
 
