@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 from ctnor_cli.capture.source import Source as Stream
 from ctnor_cli.errors import CtnorError, log
 from ctnor_cli.reading.sources import is_shared, read_each
-from ctnor_cli.report.graph.join import join
+from ctnor_cli.report.graph.join import dependencies, join
 from ctnor_cli.report.graph.lookup import names_an_endpoint
 from ctnor_cli.report.graph.omissions import omissions
 from ctnor_cli.report.graph.result import graph_report
@@ -19,7 +19,6 @@ from ctnor_cli.report.results.dependencies import DependencyReport
 from ctnor_cli.report.results.graph import GraphReport
 from ctnor_cli.report.summary import endpoint_hints, undecided_notes
 from ctnor_cli.runtime.threads import Threads
-from ctnor_cli.trace.host import REPLY
 from ctnor_cli.workflows.shared.naming import labels_for
 from ctnor_cli.workflows.shared.settings import Settings, Source
 
@@ -51,7 +50,7 @@ def graph(
     for key, name in sorted(item for report in reports for item in report.names.items()):
         known.setdefault(key, name)
     labels = labels_for(reports, known, settings.names)
-    service_map = join(reports, labels, lambda row: row["dependent"] and (replies or row["input_role"] != REPLY))
+    service_map = join(reports, labels, dependencies(replies))
     result = graph_report(service_map, labels, start=start, impact=impact)
     hosts = sorted({host for report in reports for host in report.hosts})
     result = replace(

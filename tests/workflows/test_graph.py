@@ -286,3 +286,13 @@ def test_a_port_alone_means_that_port_and_no_tail_of_a_name(graph):
     assert edges(graph([report], "--impact", "3868")) == {(WEB, diameter): 1}
     assert edges(graph([report], "--impact", "web-app")) == {(WEB, logged): 1}
     assert "no service in the map is 'app'" in graph([report], "--impact", "app").stderr
+
+
+@pytest.mark.parametrize(("options", "weights"), [((), [2]), (("--replies",), [2, 3])])
+def test_the_page_has_the_edges_to_a_pool_that_replies_also_lead_to(graph, options, weights):
+    after_lookup = dependency("10.0.0.1:udp/53", DB, 3, client="10.0.0.53", role="reply")
+    report = deps_report([dependency(WEB, "10.0.0.5:tcp/4", 2), after_lookup])
+    page = graph([report], "--format", "html", *options, names="10.0.0.4/31 db\n").stdout
+    data = json.loads(page.partition('type="application/json">')[2].partition("</script>")[0])
+    assert sorted(edge["weight"] for view in data["views"] for edge in view["edges"]) == weights
+    assert len(data["table"]["rows"]) == len(weights)

@@ -17,6 +17,11 @@ def is_dependent(row: Row) -> bool:
     return bool(row["dependent"])
 
 
+def dependencies(replies: bool) -> Callable[[Row], bool]:
+    """Chooses the rows of `graph`. A pool goes by its first member, so only maps of the same rows share their ids."""
+    return lambda row: is_dependent(row) and (replies or row["input_role"] != REPLY)
+
+
 def input_events(report: Report, clients: bool = False, endpoints: bool = True) -> Counter[Place]:
     """How many events each source had. Rows show only the clients that caused something; `served` counts all."""
     channels = {

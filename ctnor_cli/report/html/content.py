@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from ctnor_cli.report import summary
-from ctnor_cli.report.graph.join import is_dependent, join
+from ctnor_cli.report.graph.join import dependencies, is_dependent, join
 from ctnor_cli.report.graph.service_map import Link, ServiceMap, end_of
 from ctnor_cli.report.html.evidence import Models, trust
 from ctnor_cli.report.html.pairs import Pairs, table
@@ -63,7 +63,7 @@ def _changes(report: ChangeReport, pairs: Pairs) -> dict[str, Any]:
 
 def _graph(report: GraphReport, pairs: Pairs) -> dict[str, Any]:
     rows = {(end_of(row, "source"), end_of(row, "target")): row for row in report.rows}
-    whole = join(report.reports, pairs.labels)
+    whole = join(report.reports, pairs.labels, dependencies(report.settings["replies"]))
     part = ServiceMap(whole.nodes, [edge for edge in whole.edges if (edge.source, edge.target) in rows])
     listed = []
     for edge in part.edges:
