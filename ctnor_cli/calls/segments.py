@@ -61,12 +61,8 @@ def add_segment(flow: Any, bursts: Column, count: int, flags: int, data: Bytes, 
             content = C.UNREAD if content == C.UNSEEN and at > start else content
         flow["boundary"][side] = (sequence + length) & _WORD if length > left else 0
         length, new = min(length, left), bursts[count]
-        new["time"], new["flow"], new["sequence"], new["acknowledgment"] = (
-            time,
-            number,
-            sequence & _WORD,
-            acknowledgment,
-        )
+        new["time"], new["flow"] = time, number
+        new["sequence"], new["acknowledgment"] = sequence & _WORD, acknowledgment
         new["size"], new["content"], new["detail"], new["label"], new["duration"] = length, content, detail, 0, 0
         new["kind"] = kind | (UNFINISHED if length == left and _unfinished(size, flags) else 0)
         if kind & OPENS or flow["open"][side] < 0 or not _extends(bursts[flow["open"][side]], new):
@@ -78,12 +74,8 @@ def add_segment(flow: Any, bursts: Column, count: int, flags: int, data: Bytes, 
     closes = flags & (FIN | RST) != 0
     if (closes and not flow["closed"]) or (flags & SYN and not closes and not size):
         new = bursts[count]
-        new["time"], new["flow"], new["sequence"], new["acknowledgment"] = (
-            time,
-            number,
-            sequence & _WORD,
-            acknowledgment,
-        )
+        new["time"], new["flow"] = time, number
+        new["sequence"], new["acknowledgment"] = sequence & _WORD, acknowledgment
         new["size"], new["kind"], new["detail"], new["label"], new["duration"] = 0, kind, 0, 0, 0
         new["content"] = C.ABORT if flags & RST else C.CLOSE if closes else C.OPEN if kind & OPENS else C.ACCEPT
         flow["open"][side], flow["boundary"][side], flow["closed"] = -1, 0, closes

@@ -119,10 +119,8 @@ def _follow(bursts: Column, first: int, stop: int, server: int, state: Column, c
             opening, opened_at = sequence, time
         if content >= CLOSE:
             own = ahead(sequence, sender["next"] if sender["known"] else peer["acknowledged"])
-            place, missed = (
-                FRESH,
-                missed or (1 < own <= LARGEST_WINDOW and (sender["known"] or peer["acknowledged"]) != 0),
-            )
+            place = FRESH
+            missed = missed or (1 < own <= LARGEST_WINDOW and (sender["known"] or peer["acknowledged"]) != 0)
         elif (content != ACCEPT and not burst["kind"] & OPENS) or not sender["known"]:
             known = sender["known"]
             place = _classify(sender, time, sequence, size, acknowledgment)

@@ -68,10 +68,8 @@ def _connection_calls(bursts: Column, connection: Any, number: int, streams: Col
         upgrades = C.HTTP1 >> content & 1 != 0 and not from_server  # That request becomes the first stream.
         if not (_ON_STREAM >> content & 1 or upgrades):
             continue
-        stream, begins = (
-            1 if upgrades else burst["detail"] >> 1,
-            upgrades or (content == C.H2_HEADERS and not from_server),
-        )
+        stream = 1 if upgrades else burst["detail"] >> 1
+        begins = upgrades or (content == C.H2_HEADERS and not from_server)
         if stream > highest and (begins or highest):
             # A client numbers its streams 1, 3, 5 and so on. Those in a gap lay past the snap length, or come late.
             skipped = highest + 2 if highest and stream - highest <= 2 * MOST_HIDDEN else stream

@@ -7,14 +7,7 @@ from typing import Any
 import numpy as np
 
 from ctnor_cli.trace.addresses import address_order
-from ctnor_cli.trace.arrays import (
-    Column,
-    Integers,
-    distinct,
-    offsets_of,
-    rows_of,
-    sort_within,
-)
+from ctnor_cli.trace.arrays import Column, Integers, distinct, offsets_of, rows_of, sort_within
 from ctnor_cli.trace.trace import Trace
 from ctnor_cli.trace.views import combine_views
 from ctnor_cli.trace.visibility import VISIBLE

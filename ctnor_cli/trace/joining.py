@@ -10,9 +10,7 @@ from ctnor_cli.errors import CtnorError
 from ctnor_cli.trace import spans as observed
 from ctnor_cli.trace.addresses import held_by
 from ctnor_cli.trace.arranging import arranged, merged_visibility, renamed
-from ctnor_cli.trace.arrays import (
-    offsets_of,
-)
+from ctnor_cli.trace.arrays import offsets_of
 from ctnor_cli.trace.trace import (
     EVENT_COLUMNS,
     MOST_ENDPOINTS,
