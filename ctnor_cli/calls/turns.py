@@ -4,6 +4,7 @@ from typing import Any
 
 from ctnor_cli.calls import contents as C
 from ctnor_cli.calls.bursts import SIDE, UNFINISHED
+from ctnor_cli.calls.protocols.http1 import INTERIM
 from ctnor_cli.calls.records import WAITING, begin
 from ctnor_cli.calls.segments import MILLISECOND, SECOND, STALL_GAP, WRITE_GAP
 from ctnor_cli.calls.sequences import CONTINUES, FILLS_HOLE, MISSED, ahead
@@ -46,7 +47,7 @@ def _connection_calls(bursts: Column, connection: Any, number: int, request_gap:
     in_http = False  # That call is an HTTP/1 request.
     owed = 0  # HTTP/1 requests whose reply has not begun
     said = told = C.OPAQUE  # each side's last message
-    asked_at = patience = acknowledged = 0
+    asked_at = patience = acknowledged = said_size = 0
     for row in range(connection["first"], connection["stop"]):
         burst = bursts[row]
         content, start, missed = burst["content"] & 0xFF, burst["time"], burst["place"] & MISSED != 0
@@ -54,6 +55,7 @@ def _connection_calls(bursts: Column, connection: Any, number: int, request_gap:
             continue
         if burst["kind"] & SIDE == connection["server"]:
             told = told if content == C.REST else content
+            in_http |= content == C.CONTROL and burst["detail"] == INTERIM and not answered
             if waiting == count or _NO_REPLY >> told & 1:
                 continue
             if missed or (answered and not owed and start - calls[count - 1]["end"] > REPLY_GAP):
@@ -81,6 +83,9 @@ def _connection_calls(bursts: Column, connection: Any, number: int, request_gap:
         calls[count - 1]["asked"] += burst["size"]
         asked_at, acknowledged = start + burst["duration"], burst["acknowledgment"] & 0xFFFFFFFF
         patience = STALL_GAP if burst["kind"] & UNFINISHED else request_gap
+        said_size = burst["size"] + (said_size if content == C.REST else 0)
+        if said == C.TLS_DATA and said_size >= FULL_RECORD and not connection["multiplexed"]:
+            patience = REPLY_GAP  # A full record is seldom the end of an upload.
     if not answered:
         for call in range(waiting, count):
             calls[call]["outcome"] = WAITING

@@ -2,13 +2,15 @@
 
 from ctnor_cli.calls.contents import CONTROL, CUT_REQUEST, ERROR_REPLY, OPAQUE, REJECTION, REPLY, REQUEST, UPGRADE
 from ctnor_cli.capture.frames import Bytes
-from ctnor_cli.capture.octets import u8, u32
+from ctnor_cli.capture.octets import u8, u16, u32
 from ctnor_cli.runtime.jit import step
 
 _HTTP, _SCHEME, _BLANK_LINE = (int.from_bytes(word, "big") for word in (b"HTTP", b"http", b"\r\n\r\n"))
 _VERSION = int.from_bytes(b"P/1.", "big")
 _SPACE, _SLASH, _QUERY, _RETURN, _NEWLINE = b" /?\r\n"
 _LONGEST_METHOD = 16
+_BARE_CONTINUE, _UP_TO_STATUS = len(b"HTTP/1.1 100 Continue\r\n\r\n"), len(b"HTTP/1.1 ")
+INTERIM = 1  # the detail of a 1xx reply
 
 
 @step
@@ -51,13 +53,16 @@ def _request(data: Bytes, at: int, end: int, size: int) -> int:
 
 @step
 def read(data: Bytes, at: int, end: int, size: int) -> tuple[int, int, int]:
+    # Where the status was not captured, the size tells: a final reply has headers.
+    if size == _BARE_CONTINUE and end - at <= _UP_TO_STATUS and u16(data, at, end) == _HTTP >> 16:
+        return CONTROL, size, INTERIM
     if u32(data, at, end) == _HTTP and u32(data, at + 3, end) == _VERSION:
         status = u32(data, at + 8, end) & 0x0F0F0F  # a byte for each digit
         if status == 0x010001:
             return UPGRADE, size, 0
         if status >> 16 == 1:
             length = _head_length(data, at, end)
-            return CONTROL, length if length else size, 0
+            return CONTROL, length if length else size, INTERIM
         rejected = status == 0x040000 or status == 0x040004 or status == 0x040005 or status == 0x040008
         return ERROR_REPLY if status >> 16 == 5 else REJECTION if rejected else REPLY, size, 0
     content = _request(data, at, end, size)

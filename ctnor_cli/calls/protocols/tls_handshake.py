@@ -29,9 +29,23 @@ SHORTEST_CERTIFICATE = 300
 LONGEST_TICKET = 600
 CLOSE_NOTIFY, OLD_CLOSE_NOTIFY = 24, 31  # versions 1.3 and 1.2
 CLEAR_ALERT = 7
+LONGEST_NEGOTIATION = 12  # bursts before the hello. SMTP takes seven, with the SYN and its answer.
 _IN_CLEAR = TLS_HANDSHAKE, TLS_CIPHER_CHANGE
 # The client has said hello; the server has answered; the client sends its certificate; it has finished.
 GREETED, ANSWERED, PROVING, DONE = range(4)
+
+
+@step
+def _mark_negotiation(bursts: Column) -> None:
+    """What a new connection says in the clear before its hello only arranges for TLS, as STARTTLS does."""
+    for row in range(min(len(bursts), LONGEST_NEGOTIATION + 1)):
+        content = bursts[row]["content"]
+        if content == TLS_HELLO:
+            for earlier in range(row):
+                if bursts[earlier]["content"] <= OPAQUE:
+                    bursts[earlier]["content"] = CONTROL
+        if OPAQUE < content < OPEN and content != CONTROL:
+            return
 
 
 @step
@@ -111,6 +125,8 @@ def mark_handshakes(bursts: Column, connections: Column, chosen: Column, tls_por
     for number in chosen:
         connection = connections[number]
         mine, server = bursts[connection["first"] : connection["stop"]], connection["server"]
+        if connection["opened"]:
+            _mark_negotiation(mine)
         finished = _mark_opening(mine, server, tls_port[number])
         if finished >= 0:
             _mark_tickets(mine[finished:], server)

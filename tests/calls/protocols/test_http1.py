@@ -34,6 +34,14 @@ def test_an_interim_reply_ends_nothing(wire, read, status):
     assert calls(trace) == [(0, 950), (1000, 1001)] and outcomes(trace) == ["5xx", "answered"]
 
 
+@pytest.mark.parametrize("snap", [2, 9])
+def test_100_continue_is_known_by_its_size_where_its_status_is_cut_off(read, snap):
+    wire = Wire(snap)
+    connection = wire.tcp().open(0).ask(1, request("/up", "POST")).answer(2, b"HTTP/1.1 100 Continue\r\n\r\n")
+    connection.ask(40, b"x" * 90).answer(50, reply(body=b"done")).ask(100, request()).answer(105, reply(body=b"done"))
+    assert calls(read(wire)) == [(0, 50), (100, 105)]
+
+
 @pytest.mark.parametrize(("snap", "together"), [(None, False), (None, True), (24, False), (24, True)])
 def test_pipelined_requests_are_one_each_with_their_own_replies(read, snap, together):
     wire = Wire(snap)

@@ -1,7 +1,7 @@
 import pytest
 
 from tests.support.events import Wire, calls, outcomes
-from tests.support.messages import CIPHER_CHANGE, CLIENT_HELLO, record, resp, sealed, shake_hands
+from tests.support.messages import CIPHER_CHANGE, CLIENT_HELLO, record, reply, request, resp, sealed, shake_hands
 
 HTTPS = "10.0.0.2:443"
 HELLO_13 = record(22, 122) + CIPHER_CHANGE + sealed(1100)
@@ -63,8 +63,35 @@ def test_tickets_do_not_answer_a_request(wire, read):
     assert outcomes(read(wire)) == ["reset"]
 
 
-def test_a_handshake_in_mid_connection(wire, read):
-    connection = wire.tcp(server="10.0.0.2:25").open(0).ask(1, b"STARTTLS\r\n").answer(2, b"220 Go ahead\r\n")
+# What is said before the hello, as (whether by the server, bytes).
+NEGOTIATIONS = {
+    5432: [(0, bytes.fromhex("0000000804d2162f")), (1, b"S")],
+    3306: [(1, b"J\0\0\0\n8.0.36" + bytes(67)), (0, b" \0\0\1" + bytes(32))],
+    25: [(1, b"220 mail\r\n"), (0, b"EHLO a\r\n"), (1, b"250 STARTTLS\r\n"), (0, b"STARTTLS\r\n"), (1, b"220 Go\r\n")],
+}
+
+
+@pytest.mark.parametrize("snap", [None, 24])
+@pytest.mark.parametrize("port", NEGOTIATIONS)
+def test_asking_for_tls_is_part_of_the_first_call(read, port, snap):
+    wire = Wire(snap)
+    connection = wire.tcp(server=f"10.0.0.2:{port}").open(0)
+    for time, (side, message) in enumerate(NEGOTIATIONS[port], 1):
+        connection.send(time, side, message)
+    connection.ask(20, CLIENT_HELLO).answer(40, HELLO_13).ask(60, sealed(36)).ask(80, sealed(20)).answer(85, sealed(99))
+    assert calls(read(wire)) == [(0, 85)]
+
+
+def test_an_upload_that_pauses_after_full_records_is_one_call(wire, read):
+    connection, full = shake_hands(wire.tcp(server=HTTPS), 0), sealed(2**14)
+    for time in (10, 1000, 2000):
+        connection.ask(time, full[:-300]).ask(time + 0.1, full[-300:])
+    connection.ask(3000, sealed(200)).answer(3005, sealed(99)).ask(3100, full).answer(3105, sealed(99))
+    assert calls(read(wire)) == [(0, 3005), (3100, 3105)]
+
+
+def test_a_tunnel_is_a_call_before_the_handshake_in_it(wire, read):
+    connection = wire.tcp(server="10.0.0.2:3128").open(0).ask(1, request("shop:443", "CONNECT")).answer(2, reply())
     connection.ask(20, CLIENT_HELLO).answer(40, HELLO_13).ask(60, sealed(36)).ask(80, sealed(20)).answer(85, sealed(99))
     assert calls(read(wire)) == [(0, 2), (80, 85)]
 
