@@ -39,7 +39,7 @@ _DETAILED = 32  # Packed with the content, this bit says that a detail and a lab
 RUN = np.dtype([("flow", "i4"), ("count", "i4"), ("start", "u4")])
 _STORED_RUN = np.dtype([("block", "i4"), ("count", "i4"), ("start", "u4")])
 _LONGEST_PACKED = 48  # bytes
-_WORD = 0xFFFFFFFF
+WORD = 0xFFFFFFFF  # Sequence numbers wrap at 32 bits.
 
 
 @dataclass(frozen=True)
@@ -155,19 +155,19 @@ def _pack(bursts: Column, order: Column, ends: Column, runs: Column, data: Colum
                 side, sends, awaits = 1 - side, awaits, sends
             advance, duration, both = (
                 burst["time"] - time,
-                burst["duration"] & _WORD,
+                burst["duration"] & WORD,
                 burst["size"] * 32 + burst["kind"],
             )
             if advance % 1000 == 0 and duration % 1000 == 0:
                 advance, duration, both = advance // 1000, duration // 1000, both | _WHOLE_MICROSECONDS
             at = _put(data, _put(data, _put(data, at, both), advance), duration)
-            at = _put(data, at, (burst["sequence"] - sends) & _WORD)
-            at = _put(data, at, (burst["acknowledgment"] - awaits) & _WORD)
+            at = _put(data, at, (burst["sequence"] - sends) & WORD)
+            at = _put(data, at, (burst["acknowledgment"] - awaits) & WORD)
             data[at], at = burst["content"], at + 1
             if burst["detail"] or burst["label"]:
                 data[at - 1] |= _DETAILED
-                at = _put(data, _put(data, at, burst["detail"] & _WORD), burst["label"] & _WORD)
-            time, sends, awaits = burst["time"], burst["sequence"] + burst["size"], burst["acknowledgment"] & _WORD
+                at = _put(data, _put(data, at, burst["detail"] & WORD), burst["label"] & WORD)
+            time, sends, awaits = burst["time"], burst["sequence"] + burst["size"], burst["acknowledgment"] & WORD
         count, first = count + 1, ends[flow]
     return count, at
 
@@ -175,7 +175,7 @@ def _pack(bursts: Column, order: Column, ends: Column, runs: Column, data: Colum
 @compiled
 def _unpack(data: Column, labels: Column, runs: Column, places: Column, bursts: Column) -> None:
     for run in range(len(runs)):
-        at = runs[run]["start"] & _WORD
+        at = runs[run]["start"] & WORD
         time = side = sends = awaits = 0
         for row in range(places[run], places[run] + runs[run]["count"]):
             burst = bursts[row]
@@ -188,7 +188,7 @@ def _unpack(data: Column, labels: Column, runs: Column, places: Column, bursts: 
             advance, burst["duration"] = advance * unit, duration * unit
             sequence, at = _get(data, at)
             acknowledgment, at = _get(data, at)
-            time, sends, awaits = time + advance, (sends + sequence) & _WORD, (awaits + acknowledgment) & _WORD
+            time, sends, awaits = time + advance, (sends + sequence) & WORD, (awaits + acknowledgment) & WORD
             burst["time"], burst["size"], burst["kind"] = time, both >> 5, both & 15
             burst["sequence"], burst["acknowledgment"] = sends, awaits
             sends += both >> 5

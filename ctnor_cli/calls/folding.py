@@ -7,7 +7,7 @@ and give the calls of the whole capture.
 import numpy as np
 
 from ctnor_cli.calls import contents as C
-from ctnor_cli.calls.bursts import BURST, NUMBERED, OPENS, Packed, pack
+from ctnor_cli.calls.bursts import BURST, NUMBERED, OPENS, WORD, Packed, pack
 from ctnor_cli.calls.endpoints.labels import Labels
 from ctnor_cli.calls.flows import SENT_ANYTHING, SENT_PAYLOAD, SENT_SYN, SENT_SYN_ACK, FlowTable, reserve
 from ctnor_cli.calls.segments import LONGEST_BURST, MOST_MESSAGES, WRITE_GAP, add_segment
@@ -20,7 +20,6 @@ from ctnor_cli.trace.settings import ReadSettings
 QUIC_PORT = 443
 LARGEST_ACKNOWLEDGMENT = 50  # bytes of a QUIC packet that holds nothing else
 BLOCK = 100_000  # bursts that are packed together
-_WORD = 0xFFFFFFFF
 
 
 class Folder:
@@ -116,7 +115,7 @@ def _fold(
             flow["open"][side] = count
         new["sequence"] = (
             (np.int64(sequence[i]) * 31 + acknowledgment[i]) * 31 + identification[i] * 257 + flags[i]
-        ) & _WORD
+        ) & WORD
         new["kind"] |= NUMBERED if identification[i] else 0
         new["content"], new["detail"], new["label"], new["duration"] = C.UNSEEN, 0, 0, 0
         count += 1

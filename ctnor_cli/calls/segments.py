@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ctnor_cli.calls import contents as C
-from ctnor_cli.calls.bursts import OPENS, SIDE, UNFINISHED
+from ctnor_cli.calls.bursts import OPENS, SIDE, UNFINISHED, WORD
 from ctnor_cli.calls.protocols import messages
 from ctnor_cli.capture.frames import Bytes
 from ctnor_cli.capture.packets import FIN, PSH, RST, SYN
@@ -19,7 +19,6 @@ STALL_GAP = 500 * MILLISECOND  # The same after a full segment, when the sender 
 LONGEST_BURST = 4 * SECOND  # so that a duration fits in 32 bits
 MOST_MESSAGES = 256  # that are read in one segment
 LONGEST_MESSAGE = 1 << 18  # bytes over which a message's end is remembered
-_WORD = 0xFFFFFFFF
 
 
 @step
@@ -31,7 +30,7 @@ def _unfinished(size: int, flags: int) -> bool:
 @step
 def _extends(burst: Any, new: Any) -> bool:
     """Whether `burst` holds the `new` payload already, or takes it in."""
-    since, into = new["time"] - burst["time"], (new["sequence"] - burst["sequence"]) & _WORD
+    since, into = new["time"] - burst["time"], (new["sequence"] - burst["sequence"]) & WORD
     quiet, size = since - burst["duration"], np.int64(into) + new["size"]
     if quiet < 0 or since >= LONGEST_BURST or burst["acknowledgment"] != new["acknowledgment"]:
         return False
@@ -50,8 +49,8 @@ def add_segment(flow: Any, bursts: Column, count: int, flags: int, data: Bytes, 
     """Keep the TCP segment in `bursts[count]` as one burst for each message. Returns the new number of bursts."""
     new = bursts[count]
     time, number, acknowledgment, kind = new["time"], new["flow"], new["acknowledgment"], new["kind"]
-    side, sequence, size, first, start = kind & SIDE, new["sequence"] & _WORD, new["size"] & _WORD, count, at
-    left, rest = 0 if flags & RST else size, (flow["boundary"][side] - sequence) & _WORD
+    side, sequence, size, first, start = kind & SIDE, new["sequence"] & WORD, new["size"] & WORD, count, at
+    left, rest = 0 if flags & RST else size, (flow["boundary"][side] - sequence) & WORD
     while left > 0:
         content, length, detail = C.UNREAD, left, 0
         if at == start and flow["boundary"][side] and 0 < rest <= LONGEST_MESSAGE:
@@ -59,10 +58,10 @@ def add_segment(flow: Any, bursts: Column, count: int, flags: int, data: Bytes, 
         elif count - first < MOST_MESSAGES - 2:
             content, length, detail = messages.read(data, at, end, left)
             content = C.UNREAD if content == C.UNSEEN and at > start else content
-        flow["boundary"][side] = (sequence + length) & _WORD if length > left else 0
+        flow["boundary"][side] = (sequence + length) & WORD if length > left else 0
         length, new = min(length, left), bursts[count]
         new["time"], new["flow"] = time, number
-        new["sequence"], new["acknowledgment"] = sequence & _WORD, acknowledgment
+        new["sequence"], new["acknowledgment"] = sequence & WORD, acknowledgment
         new["size"], new["content"], new["detail"], new["label"], new["duration"] = length, content, detail, 0, 0
         new["kind"] = kind | (UNFINISHED if length == left and _unfinished(size, flags) else 0)
         if kind & OPENS or flow["open"][side] < 0 or not _extends(bursts[flow["open"][side]], new):
@@ -75,7 +74,7 @@ def add_segment(flow: Any, bursts: Column, count: int, flags: int, data: Bytes, 
     if (closes and not flow["closed"]) or (flags & SYN and not closes and not size):
         new = bursts[count]
         new["time"], new["flow"] = time, number
-        new["sequence"], new["acknowledgment"] = sequence & _WORD, acknowledgment
+        new["sequence"], new["acknowledgment"] = sequence & WORD, acknowledgment
         new["size"], new["kind"], new["detail"], new["label"], new["duration"] = 0, kind, 0, 0, 0
         new["content"] = C.ABORT if flags & RST else C.CLOSE if closes else C.OPEN if kind & OPENS else C.ACCEPT
         flow["open"][side], flow["boundary"][side], flow["closed"] = -1, 0, closes

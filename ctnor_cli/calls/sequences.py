@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ctnor_cli.calls.bursts import OPENS, SIDE
+from ctnor_cli.calls.bursts import OPENS, SIDE, WORD
 from ctnor_cli.calls.contents import ACCEPT, CLOSE, HTTP2, OPEN, RECEIPT, REPEAT, REST
 from ctnor_cli.calls.records import CONNECTION
 from ctnor_cli.calls.segments import SECOND, WRITE_GAP
@@ -16,7 +16,6 @@ LONGEST_BACKOFF = 125 * SECOND  # Retransmissions are at most 120 s apart (RFC 6
 LARGEST_WINDOW = 1 << 26
 LARGEST_HEARTBEAT = 64  # bytes from a client that may be mere housekeeping
 NOWHERE = -(1 << 62)
-_WORD = 0xFFFFFFFF
 
 # What is known of one side's bytes. Positions count on past 2**32.
 SENDER = np.dtype(
@@ -45,7 +44,7 @@ MISSED = 8
 @step
 def ahead(number: int, of: int) -> int:
     """How far a 32-bit sequence number lies beyond a position (RFC 9293, 3.4)."""
-    return ((number - of + 0x80000000) & 0xFFFFFFFF) - 0x80000000
+    return ((number - of + 0x80000000) & WORD) - 0x80000000
 
 
 @step
@@ -107,8 +106,8 @@ def _follow(bursts: Column, first: int, stop: int, server: int, state: Column, c
     unasked = told_until = 0
     for row in range(first, stop):
         burst = bursts[row]
-        time, size, content = burst["time"], burst["size"] & _WORD, burst["content"] & 0xFF
-        sequence, acknowledgment = burst["sequence"] & _WORD, burst["acknowledgment"] & _WORD
+        time, size, content = burst["time"], burst["size"] & WORD, burst["content"] & 0xFF
+        sequence, acknowledgment = burst["sequence"] & WORD, burst["acknowledgment"] & WORD
         from_server = burst["kind"] & SIDE == server
         sender, peer = (answerer, asker) if from_server else (asker, answerer)
         missed, place = _missed(peer, sender, acknowledgment), OLD

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ctnor_cli.calls import contents as C
-from ctnor_cli.calls.bursts import SIDE, UNFINISHED
+from ctnor_cli.calls.bursts import SIDE, UNFINISHED, WORD
 from ctnor_cli.calls.protocols.http1 import INTERIM
 from ctnor_cli.calls.records import WAITING, begin
 from ctnor_cli.calls.segments import MILLISECOND, SECOND, STALL_GAP, WRITE_GAP
@@ -14,7 +14,7 @@ from ctnor_cli.trace.outcomes import ANSWERED, SERVER_ERROR
 
 REQUEST_GAP = 10 * MILLISECOND  # Quiet that parts two requests when the server has not spoken between them.
 REPLY_GAP = 4 * SECOND  # Quiet that ends a reply. Idle timeouts, whose goodbyes are payload under TLS, start at 5 s.
-RECORD_GAP = MILLISECOND // 4  # The same for TLS records of HTTP/2. A request's body follows its headers sooner.
+RECORD_GAP = MILLISECOND // 4  # Quiet that parts two requests of HTTP/2 under TLS. A body follows its headers sooner.
 SMALLEST_BODY, FULL_RECORD = 1000, 2**14  # bytes of a TLS record that is more than headers; that is not a body's last
 TOGETHER = 20  # A pause that is this many times shorter than the wait before it is none.
 MOST_WAITING = 64  # calls that share a reply
@@ -72,7 +72,7 @@ def _connection_calls(bursts: Column, connection: Any, number: int, request_gap:
         said, place = said if content == C.REST else content, burst["place"] & (MISSED - 1)
         if place == FILLS_HOLE or _NO_REQUEST >> said & 1:
             continue
-        heard = (answered or missed) and ahead(burst["acknowledgment"] & 0xFFFFFFFF, acknowledged) > 0
+        heard = (answered or missed) and ahead(burst["acknowledgment"] & WORD, acknowledged) > 0
         is_request = C.HTTP1 >> content & 1 != 0
         goes_on = (in_http and not (answered or missed)) or (content == C.REST and said == C.TLS_DATA)
         if not count or is_request or (not goes_on and (heard or (place > CONTINUES and start - asked_at > patience))):
@@ -81,7 +81,7 @@ def _connection_calls(bursts: Column, connection: Any, number: int, request_gap:
             count, answered, in_http = count + 1, False, is_request
             owed = (0 if missed or start - asked_at > REPLY_GAP else owed) + 1 if is_request else 0
         calls[count - 1]["asked"] += burst["size"]
-        asked_at, acknowledged = start + burst["duration"], burst["acknowledgment"] & 0xFFFFFFFF
+        asked_at, acknowledged = start + burst["duration"], burst["acknowledgment"] & WORD
         patience = STALL_GAP if burst["kind"] & UNFINISHED else request_gap
         said_size = burst["size"] + (said_size if content == C.REST else 0)
         if said == C.TLS_DATA and said_size >= FULL_RECORD and not connection["multiplexed"]:

@@ -9,11 +9,10 @@ from typing import Any
 from ctnor_cli.capture import layers as L
 from ctnor_cli.capture.frames import END, NO_TIME, START, TIME, WIRE_END, Bytes, Table
 from ctnor_cli.capture.octets import u8, u16, u32, u64
-from ctnor_cli.capture.packets import IPV4_MAPPED
+from ctnor_cli.capture.packets import DNS_PORT, IPV4_MAPPED
 from ctnor_cli.capture.rare_headers import TUNNEL_PORTS, link, sctp_chunks, udp_tunnel
 from ctnor_cli.runtime.jit import compiled, step
 
-_DNS_PORT = 53
 _ARP, _LLDP = 0x0806, 0x88CC
 _DIGESTED = 24  # bytes; few enough to be there in every copy of a packet, at a snap length of 96
 # With None, the code for rare headers is not even compiled, which shortens most first runs.
@@ -170,7 +169,7 @@ def decode(
         if needed == 0:
             skipped[layer] += 1
             continue
-        if layer == L.UDP_HEADER and u16(data, at, end) == _DNS_PORT:
+        if layer == L.UDP_HEADER and u16(data, at, end) == DNS_PORT:
             answers[messages, 0], answers[messages, 1] = at + 8, end
             messages += 1
         flags, sequence, acknowledgment, payload = _transport(data, layer, at, end, wire_end, rare)

@@ -5,12 +5,11 @@ import ipaddress
 import numpy as np
 
 from ctnor_cli.capture.frames import Bytes, Table
-from ctnor_cli.capture.octets import u16
+from ctnor_cli.capture.octets import FNV_PRIME, u16
 from ctnor_cli.runtime.jit import compiled
 
 MAX_NAMES = 100_000  # pairs of a name and an address, in one file
 _SLOTS = 1 << 18  # a power of two, well above MAX_NAMES
-_FNV_PRIME = 0x100000001B3
 _HEADER, _A, _AAAA = 12, 1, 28
 _QUERIED, _LISTED = range(2)  # in order of preference: name blocks tend to hold the targets of aliases
 
@@ -30,7 +29,7 @@ def _new_pairs(data: Bytes, messages: Table, known: Table, pairs: Table) -> int:
             continue  # not a good answer to one question
         question = np.int64(1)
         while at < end and data[at]:
-            question = (question ^ (np.int64(data[at]) | 0x20)) * _FNV_PRIME  # Resolvers vary the case.
+            question = (question ^ (np.int64(data[at]) | 0x20)) * FNV_PRIME  # Resolvers vary the case.
             at += 1
         name_end, at = at + 1, at + 5
         for _ in range(u16(data, start + 6, end)):
@@ -43,7 +42,7 @@ def _new_pairs(data: Bytes, messages: Table, known: Table, pairs: Table) -> int:
             if (kind == _A and size == 4) or (kind == _AAAA and size == 16):
                 pair = question
                 for place in range(at, at + size):
-                    pair = (pair ^ np.int64(data[place])) * _FNV_PRIME
+                    pair = (pair ^ np.int64(data[place])) * FNV_PRIME
                 slot = (pair ^ pair >> 32) & (len(known) - 1)
                 while known[slot] and known[slot] != pair | 1:
                     slot = (slot + 1) & (len(known) - 1)

@@ -7,6 +7,8 @@ import numpy as np
 from ctnor_cli.capture.frames import Bytes
 from ctnor_cli.runtime.jit import step
 
+FNV_PRIME = 0x100000001B3  # for 64-bit FNV-1a digests of such bytes
+
 
 @step
 def u8(data: Bytes, at: int, end: int) -> Any:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 TCP, UDP, SCTP = 6, 17, 132
 FIN, SYN, RST, PSH, ACK = 0x01, 0x02, 0x04, 0x08, 0x10
 IPV4_MAPPED = 0xFFFF << 32
+DNS_PORT = 53
 
 
 @dataclass(frozen=True)

@@ -18,8 +18,6 @@ from ctnor_cli.capture.pcapng import read_pcapng
 from ctnor_cli.capture.source import Source
 from ctnor_cli.errors import CtnorError
 
-__all__ = ["is_capture", "read_packets"]
-
 # Frames skipped for these reasons may well have been calls.
 _WARNINGS = {
     L.UNTIMED: "no timestamp",

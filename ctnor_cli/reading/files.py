@@ -9,9 +9,9 @@ from ctnor_cli.calls.faults.clock import SteadyClock
 from ctnor_cli.calls.faults.skew import Skew
 from ctnor_cli.calls.folding import Folder
 from ctnor_cli.calls.translation.stage import Translation
-from ctnor_cli.capture.magic import HEAD_SIZE, other_format
+from ctnor_cli.capture.magic import HEAD_SIZE, is_capture, other_format
 from ctnor_cli.capture.packets import Packets, Tally
-from ctnor_cli.capture.reader import is_capture, read_packets
+from ctnor_cli.capture.reader import read_packets
 from ctnor_cli.capture.source import Source
 from ctnor_cli.errors import CtnorError
 from ctnor_cli.runtime.threads import consume

@@ -15,7 +15,8 @@ from ctnor_cli.tables import spellings
 from ctnor_cli.tables.account import Account, quoted
 from ctnor_cli.tables.habits import Habits
 from ctnor_cli.tables.header import REQUIRED
-from ctnor_cli.tables.spellings import Integers, Shape
+from ctnor_cli.tables.spellings import Shape
+from ctnor_cli.trace.arrays import Integers
 from ctnor_cli.trace.times import LATEST
 
 # `whole` and `billionths` count 1 / `unit` of a second. `unit` is 0 for a number whose unit the table does not state.

@@ -7,7 +7,7 @@ import numpy as np
 from ctnor_cli.errors import CtnorError
 from ctnor_cli.tables.account import Account, quoted
 from ctnor_cli.tables.header import REQUIRED
-from ctnor_cli.tables.spellings import Integers
+from ctnor_cli.trace.arrays import Integers
 
 _MARK_NAMES = {".": "point", ",": "comma"}
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-Integers = NDArray[np.int64]
+from ctnor_cli.trace.arrays import Integers
 
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _DATES = (

@@ -6,7 +6,7 @@ from itertools import compress
 import numpy as np
 
 from ctnor_cli.calls.roles import FIRST_EPHEMERAL
-from ctnor_cli.calls.translation.halves import DNS_PORT
+from ctnor_cli.capture.packets import DNS_PORT
 from ctnor_cli.tables.account import Account, Reason
 from ctnor_cli.tables.coder import Coder
 from ctnor_cli.tables.header import Rows, plain

@@ -8,13 +8,12 @@ from ctnor_cli.calls.contents import H2_HEADERS, REQUEST
 from ctnor_cli.calls.endpoints.blocks import SUMMARY, block_from, summarise
 from ctnor_cli.calls.protocols.http1 import target_of
 from ctnor_cli.capture.frames import Bytes
-from ctnor_cli.capture.octets import u8
+from ctnor_cli.capture.octets import FNV_PRIME, u8
 from ctnor_cli.runtime.jit import compiled, step
 from ctnor_cli.trace.arrays import Column
 from ctnor_cli.trace.paths import Patterns
 
 _SPACE, _QUERY = b" ?"
-_FNV_PRIME = 0x100000001B3
 
 
 class Labels:
@@ -67,5 +66,5 @@ def _reduce(data: Bytes, places: Column, framed: Column, texts: Bytes, offsets: 
         stop = summarise(data, at, end, texts, start) if framed[row] else _copy_line(data, at, end, texts, start)
         digest = np.int64(1 + framed[row])
         for place in range(start, stop):
-            digest = (digest ^ np.int64(texts[place])) * _FNV_PRIME
+            digest = (digest ^ np.int64(texts[place])) * FNV_PRIME
         offsets[row + 1], digests[row] = stop, digest

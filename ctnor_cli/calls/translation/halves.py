@@ -8,10 +8,8 @@ import numpy as np
 
 from ctnor_cli.calls.translation.keys import grouped, mixed, nearest, total
 from ctnor_cli.calls.translation.sockets import Sockets, is_loopback
-from ctnor_cli.capture.packets import ACK, SYN, TCP, UDP
+from ctnor_cli.capture.packets import ACK, DNS_PORT, SYN, TCP, UDP
 from ctnor_cli.trace.arrays import Integers, Mask
-
-DNS_PORT = 53
 
 
 def join_halves(seen: Sockets) -> tuple[Sockets, Mask]:

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from ctnor_cli.calls.translation.halves import DNS_PORT
 from ctnor_cli.calls.translation.sockets import LEAST_RANDOM, PARTS
 from ctnor_cli.calls.translation.twins import QUEUE_LAG
-from ctnor_cli.capture.packets import ACK, SYN, TCP, Packets
+from ctnor_cli.capture.packets import ACK, DNS_PORT, SYN, TCP, Packets
 from ctnor_cli.trace.arrays import Column, Integers, Mask
 
 FIRST_SAMPLE, LATER_SAMPLE = 16_384, 1024  # packets of a file's first batch and of the others, besides every SYN
