@@ -10,7 +10,7 @@ def statistics(caused, requests):
     """Of requests that make one call or none, whose scatter is binomial. Each pair has its own output."""
     links, watched = np.zeros(caused.shape, LINK), np.broadcast_to(np.array(requests, float)[:, None], caused.shape)
     links["output"], links["caused"], links["scatter"] = np.arange(caused.shape[1]), caused, 1 - caused / watched
-    links["dispersion"] = links["certainty"] = 1
+    links["runs"], links["dispersion"], links["certainty"] = caused, 1, 1
     return weight_test.statistics(links, watched, caused.astype(float), np.ones(2))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from ctnor_cli.inference.dependencies.fit import CLEAR, NEGLIGIBLE, Fit
 from ctnor_cli.model.arrays import Floats, Indices, Integers, Mask, Times, ratio, stable_order, sum_by
 from ctnor_cli.model.attribution import run_lengths, weighted_quantiles
+from ctnor_cli.model.grid import STATES
 from ctnor_cli.runtime.units import NANOSECONDS
 
 HARMLESS = 0.125  # a standard error, as a share of the events that a pair causes clearly
@@ -17,7 +18,7 @@ def without_chance(fit: Fit, plausible: Mask) -> Fit:
     """The fit without the bins that hold only chance coincidences.
 
     Weights cannot be negative, so every needless bin adds to what an input seems to cause, and the wide ones add
-    most. A bin of a `plausible` pair stays if it is clear, or the best, or follows such a bin and has an error
+    most. A bin of a `plausible` pair stays if it is clear, or the best, or is near such a bin and has an error
     too small to matter.
     """
     pair, fixed = fit.column_pair, (fit.shape >= 0) | ~fit.stage.tested[fit.channel]
@@ -27,8 +28,16 @@ def without_chance(fit: Fit, plausible: Mask) -> Fit:
     np.maximum.at(best, pair, strength)
     clear = strength >= np.minimum(best[pair], CLEAR)
     harmless = weights <= HARMLESS * np.sqrt(strength) * np.append(fit.by_pair(weights * clear), 0)[pair]
-    tail = harmless & np.roll(clear, 1) & (pair == np.roll(pair, 1))
-    return fit.keeping(fixed | ((clear | tail) & np.append(plausible, True)[pair]))
+    return fit.keeping(fixed | ((clear | (harmless & _near(fit, clear))) & np.append(plausible, True)[pair]))
+
+
+def _near(fit: Fit, clear: Mask) -> Mask:
+    """The columns up to one past the last `clear` one of their pair and state."""
+    state, column = np.zeros(len(clear), np.int64), np.arange(len(clear))
+    state[fit.entry_column] = fit.entries.cell // fit.stage.timeline.grid.bins
+    group, last = fit.column_pair * STATES + state, np.full((len(fit.channel) + 1) * STATES, -2)
+    np.maximum.at(last, group[clear], column[clear])
+    return column <= last[group] + 1
 
 
 @dataclass(frozen=True)
