@@ -4,6 +4,7 @@ import numpy as np
 
 from ctnor_cli.inference.dependencies.attributed import Attributed
 from ctnor_cli.inference.dependencies.links import Detail
+from ctnor_cli.inference.dependencies.own_bins import FACTORS
 from ctnor_cli.inference.dependencies.shared_shapes import HISTOGRAM_PARAMETERS, Shapes
 from ctnor_cli.model.arrays import ratio, sum_by
 
@@ -42,7 +43,9 @@ def estimate_errors(calls: Attributed, links: np.ndarray) -> None:
     )
     # How a pair's events divide among its bins is unsure too, and a wide bin lies far from the mean.
     offsets = ratio(sum_by(calls.column, calls.share * residual, len(weights)), weights)
-    shape = fit.by_pair(np.maximum(variances - weights, 0) * offsets**2)
+    # So does the next bin, which may have been left out for holding several times the coincidences.
+    next_bin = FACTORS[0] * np.log(FACTORS[0]) ** 2
+    shape = fit.by_pair(np.maximum(variances - weights, 0) * (offsets**2 + next_bin))
     links["log_delay_variance"] = ratio(spread, direct * squares) + ratio(shape, direct**2)
 
 
