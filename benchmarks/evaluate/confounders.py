@@ -133,6 +133,24 @@ def stalling(rng: np.random.Generator, stalls: int, length: float, rate: float) 
     return traffic
 
 
+@swept(KINDS, "A host that is short of CPU", rate=(5, 20), turn=(0.002, 0.01), running=(0.2, 0.5))
+def short_of_cpu(rng: np.random.Generator, rate: float, turn: float, running: float) -> Traffic:
+    """It works only in its turns. One service makes calls a while after its replies, and the other makes none."""
+    traffic = Traffic(rng, 40)
+    lengths = rng.exponential([turn, turn / running - turn], (int(60 * running / turn), 2))
+    clock, worked = np.append(0, lengths.cumsum()), np.append(0, (lengths * [1, 1e-6]).cumsum())
+
+    def later(times: np.ndarray, work: float) -> np.ndarray:
+        return np.interp(traffic.after(np.interp(times, clock, worked), work * running), worked, clock)
+
+    for service in "ba":
+        requests = traffic.poisson(rate, stop=38)
+        traffic.serve(service, requests, replies := later(requests, 0.01))
+    traffic.call("x", later(np.repeat(replies, 2), 0.05))
+    traffic.truth.add(("a", "x"))
+    return traffic
+
+
 @swept(KINDS, "Clustered requests and calls", size=(3, 30), spread=(0.002, 0.1, 2), clients=(1, 20))
 def clustered(rng: np.random.Generator, size: int, spread: float, clients: int) -> Traffic:
     traffic = Traffic(rng, 300)

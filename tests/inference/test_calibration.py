@@ -22,10 +22,15 @@ def test_false_rows_are_as_rare_as_promised_and_true_ones_are_found(test, kind, 
     assert stats.binomtest(false, false + found, 0.05, "greater").pvalue > 0.02
 
 
+def unchanged(fit, _):
+    return fit, fit.outputs * 0.0
+
+
 @pytest.mark.parametrize(
     ("control", "replacement", "kind", "sizes"),
     [
-        ("with_confounders", lambda fit, _: fit, "Bursts of load", {"length": 0.2, "size": 20, "bursts": 60}),
+        ("with_confounders", unchanged, "Bursts of load", {"length": 0.2, "size": 20, "bursts": 60}),
+        ("with_confounders", unchanged, "A host that is short of CPU", {"rate": 20, "turn": 0.01, "running": 0.2}),
         ("against_shifting", lambda _, some: some * 0.0, "Probes in step", {"seconds": 300, "jitter": 0.01}),
         (
             "against_holding",

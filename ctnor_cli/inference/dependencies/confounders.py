@@ -1,12 +1,13 @@
-"""Further background for the outputs that have a plausible cause: waves of load, and their own timers."""
+"""Further background for the outputs that have a plausible cause: waves of load, spells of work, and timers."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from ctnor_cli.inference.dependencies.fit import Fit
-from ctnor_cli.model.arrays import Compact, Indices, Integers, Mask, Times, stable_order, sum_by
+from ctnor_cli.model.arrays import Compact, Floats, Indices, Integers, Mask, Times, stable_order, sum_by
 from ctnor_cli.model.rhythm import periods, rhythm_columns
+from ctnor_cli.model.waves import Load
 from ctnor_cli.trace.arrays import offsets_of, rows_of
 
 MOST_WAVE_EVENTS = 1_000_000  # an output's events times its inputs; past it, all inputs have one wave
@@ -14,9 +15,15 @@ MOST_WAVE_EVENTS = 1_000_000  # an output's events times its inputs; past it, al
 Columns = tuple[Integers, Integers, Indices, Compact]  # the output and size of each; then all their rows and values
 
 
-def with_confounders(fit: Fit, plausible: Mask) -> Fit:
+def with_confounders(fit: Fit, plausible: Mask) -> tuple[Fit, Floats]:
+    """The wider fit, and for each output the statistic of its spells."""
     time = fit.stage.timeline.outputs.events.time[fit.rows]
-    found = [*_waves(fit, plausible, time), *_rhythms(fit, plausible, time)]
+    calm = _beside(fit, [*_waves(fit, plausible, time), *_rhythms(fit, plausible, time)])
+    fit = _beside(calm, list(_spells(calm, plausible, time)))
+    return fit, 2 * sum_by(fit.row_output, np.log(fit.solution.intensity / calm.solution.intensity))
+
+
+def _beside(fit: Fit, found: list[Columns]) -> Fit:
     return fit.beside(*map(np.concatenate, zip(*found, strict=True))) if found else fit
 
 
@@ -35,10 +42,24 @@ def _waves(fit: Fit, plausible: Mask, time: Times) -> Iterator[Columns]:
         # Calls that are clearly another input's, or that continue a run, say nothing of this input's waves.
         mine = order[np.searchsorted(sources, number) : np.searchsorted(sources, number, "right")]
         unclaimed = fit.steady_share + sum_by(entry_row[mine], share[mine], len(time))
-        outputs = np.unique(fit.output[plausible & (source == number)])
-        rows, first = rows_of(fit.design.first_row, outputs), offsets_of(np.diff(fit.design.first_row)[outputs])
-        place, (starts, row, value) = stage.load(number).columns(time[rows], first, unclaimed[rows])
-        yield outputs[place], np.diff(starts), row, value
+        yield _columns(fit, stage.load(number), np.unique(fit.output[plausible & (source == number)]), time, unclaimed)
+
+
+def _spells(fit: Fit, plausible: Mask, time: Times) -> Iterator[Columns]:
+    """A host that is short of CPU works in spells, in which it sends replies and unrelated calls alike."""
+    some, share = fit.responsibility
+    share = share * fit.after_reply
+    after_reply = 2 * sum_by(fit.entry_pair[some], share, len(plausible)) > fit.by_pair(fit.solution.weights)
+    outputs = np.unique(fit.output[plausible & after_reply])
+    if len(outputs):
+        unclaimed = fit.steady_share + sum_by(fit.entries.row[some], share, len(time))
+        yield _columns(fit, fit.stage.replies, outputs, time, unclaimed)
+
+
+def _columns(fit: Fit, load: Load, outputs: Integers, time: Times, unclaimed: Floats) -> Columns:
+    rows, first = rows_of(fit.design.first_row, outputs), offsets_of(np.diff(fit.design.first_row)[outputs])
+    place, (starts, row, value) = load.columns(time[rows], first, unclaimed[rows])
+    return outputs[place], np.diff(starts), row, value
 
 
 def _rhythms(fit: Fit, plausible: Mask, time: Times) -> Iterator[Columns]:

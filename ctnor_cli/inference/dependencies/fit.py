@@ -9,6 +9,7 @@ from ctnor_cli.inference.dependencies.stage import Stage
 from ctnor_cli.model.arrays import Compact, Floats, Indices, Integers, Mask, labels_of, sum_by
 from ctnor_cli.model.background import COLUMNS, FIRST_RUN
 from ctnor_cli.model.design import Design
+from ctnor_cli.model.grid import ANSWERED, OPEN
 from ctnor_cli.model.pairs import Pairs
 from ctnor_cli.model.solver import Bounds, Solution, bounds, solve
 from ctnor_cli.trace.arrays import offsets_of, rows_of
@@ -117,6 +118,14 @@ class Fit:
         some = np.flatnonzero((weights > 0).take(self.entry_column) & (self.entry_value > 0))
         share = weights.take(self.entry_column.take(some)) * self.entry_value.take(some)
         return some, share / self.solution.intensity.take(self.entries.row.take(some))
+
+    @cached_property
+    def after_reply(self) -> Mask:
+        """Which of the entries that have any responsibility are of an input that lasted, and had been answered."""
+        some, _ = self.responsibility
+        lasts = self.stage.inputs.exposure[:, OPEN].any(axis=1)
+        answered = self.entries.cell.take(some) // self.stage.timeline.grid.bins == ANSWERED
+        return answered & lasts.take(self.entries.channel.take(some))
 
     def keeping(self, columns: Mask) -> "Fit":
         return replace(self, solution=solve(self.design, self.solution, columns))

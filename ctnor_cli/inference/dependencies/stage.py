@@ -116,6 +116,11 @@ class Stage:
         return self._loads[source]
 
     @cached_property
+    def replies(self) -> Load:
+        """The ends of all inputs that last, which show when the host is at work."""
+        return Load.of(np.sort(self.inputs.lasting[1]), self.timeline.grid, self.timeline.spans)
+
+    @cached_property
     def _loads(self) -> dict[int, Load]:
         return {}
 

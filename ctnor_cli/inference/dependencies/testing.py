@@ -41,8 +41,9 @@ class Task:
 
 def analyse_outputs(task: Task, shapes: Shapes, outputs: Integers) -> list[OutputFindings]:
     fit, stage = fit_outputs(shapes, outputs), shapes.stage
+    spells = np.zeros(len(outputs))
     if task.model.autocorrelation:
-        fit = with_confounders(fit, stage.tested[fit.channel] & _plausible(fit))
+        fit, spells = with_confounders(fit, stage.tested[fit.channel] & _plausible(fit))
     tests = (likelihood_ratio.bounded if task.bound else likelihood_ratio.exact)(fit)
     calls = Attributed.of(without_chance(fit, _plausible(fit)))
 
@@ -52,7 +53,7 @@ def analyse_outputs(task: Task, shapes: Shapes, outputs: Integers) -> list[Outpu
     estimate(calls, links)
     if task.errors:
         estimate_errors(calls, links)
-    links["p_value"], rivals = _against_chance(fit, calls, tests)
+    links["p_value"], rivals = _against_chance(fit, calls, tests, _misfit(fit, tests, spells))
     if task.model.autocorrelation:
         links["p_value"], in_step = _against_controls(calls, links["p_value"])
         rivals |= in_step
@@ -63,13 +64,23 @@ def _plausible(fit: Fit) -> Mask:
     return _p_values(fit, fit.pair_bounds.to_leak) < PLAUSIBLE
 
 
-def _against_chance(fit: Fit, calls: Attributed, tests: Statistics) -> tuple[Floats, dict[int, Rivalry]]:
+def _misfit(fit: Fit, tests: Statistics, spells: Floats) -> Floats:
+    """How much of each statistic may come from what the model lacks. `spells` is their statistic, by output."""
+    some, share = fit.responsibility
+    doubtful = sum_by(fit.entry_pair[some], share * (1 - share) * fit.after_reply, len(fit.channel)) * (fit.shape < 0)
+    # Any reply shows that the host is at work. So a pair may gain from its doubtful events, as much as all replies did.
+    from_spells = np.clip(spells[fit.output], 0, doubtful)
+    return from_spells + MISFIT * fit.by_pair(fit.solution.weights) * (tests.rival >= 0)
+
+
+def _against_chance(
+    fit: Fit, calls: Attributed, tests: Statistics, misfit: Floats
+) -> tuple[Floats, dict[int, Rivalry]]:
     """Each pair's p-value, and by pair the other input that could take its place."""
     # Calls that come in a few moments, as when a host stalls, are a few pieces of evidence and not many.
     dispersion = np.maximum(ratio(calls.scatter(calls.share), calls.fit.pair_bounds.squares), 1)
     # One client among many is seen in a session or two. Its shape is not its own, so it cannot fit such moments.
     dispersion[fit.shape >= 0] = 1
-    misfit = MISFIT * fit.by_pair(fit.solution.weights) * (tests.rival >= 0)
     alone = _p_values(fit, fit.pair_bounds.to_leak / dispersion)
     rivals: dict[int, Rivalry] = {}
     for pair in np.flatnonzero((tests.rival >= 0) & (alone < PRESENT)).tolist():
