@@ -6,6 +6,9 @@ from numpy.typing import NDArray
 Times = NDArray[np.int64]  # nanoseconds
 Integers = NDArray[np.int64]
 Indices = NDArray[np.int32]
+Rows = NDArray[
+    np.uint32
+]  # A compiled loop tests every signed index for being negative, which slows the solver by half.
 Floats = NDArray[np.float64]
 Compact = NDArray[np.float32]
 Mask = NDArray[np.bool_]
@@ -23,7 +26,7 @@ def ratio(above: np.ndarray, below: np.ndarray) -> Floats:
 
 def labels_of(offsets: Integers) -> Integers:
     """For rows that are stored group after group, the group of each."""
-    return np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
+    return np.arange(len(offsets) - 1).repeat(offsets[1:] - offsets[:-1])
 
 
 def stable_order(labels: Integers) -> Integers:

@@ -10,9 +10,9 @@ def run_lengths(parent: Integers, follows: Floats) -> Floats:
     """For each event, 1 plus the expected number of events that follow from it in a run.
 
     Three queries in a row are one cause and two followers, and users count all three against the cause. Event `i`
-    follows the earlier event `parent[i, k]` with the probability `follows[i, k]`.
+    follows the earlier event `parent[k, i]` with the probability `follows[k, i]`.
     """
-    lengths = np.ones(len(parent))
+    lengths = np.ones(parent.shape[1])
     _add_followers(parent, follows, lengths)
     return lengths
 
@@ -20,9 +20,9 @@ def run_lengths(parent: Integers, follows: Floats) -> Floats:
 @compiled
 def _add_followers(parent: Integers, follows: Floats, lengths: Floats) -> None:
     for event in range(len(lengths) - 1, 0, -1):
-        for kind in range(parent.shape[1]):
-            if parent[event, kind] >= 0:
-                lengths[parent[event, kind]] += follows[event, kind] * lengths[event]
+        for kind in range(len(parent)):
+            if parent[kind, event] >= 0:
+                lengths[parent[kind, event]] += follows[kind, event] * lengths[event]
 
 
 def weighted_quantiles(label: Integers, value: Floats, weight: Floats, labels: int, *levels: float) -> Floats:

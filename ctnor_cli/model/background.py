@@ -24,8 +24,8 @@ COLUMNS = FIRST_RUN + 2 * len(RUN_EDGES)
 class Background:
     """For each event, its value in the first `FIRST_RUN` columns, and in one column for each kind of run."""
 
-    steady: Compact  # [event, column]
-    run_column: Indices  # [event, kind]
+    steady: Compact  # [column, event]
+    run_column: Indices  # [kind, event]
     run_value: Compact
     parent: Indices  # the event that it would follow
     tick: int  # A pause counts for this much more, so that ties have a finite rate.
@@ -35,10 +35,10 @@ class Background:
         cls, events: Events, connection: Integers, opens: Mask, grid: Grid, spans: Times, own_past: bool
     ) -> "Background":
         count, seconds = len(events.time), duration(spans)
-        steady = np.zeros((count, FIRST_RUN), np.float32)
-        steady[:, 0] = 1 / seconds
-        column, parent = np.zeros((2, count, 2), np.int32)
-        found = cls(steady, column, np.zeros((count, 2), np.float32), parent, max(grid.tick, SHORTEST_BIN))
+        steady = np.zeros((FIRST_RUN, count), np.float32)
+        steady[0] = 1 / seconds
+        column, parent = np.zeros((2, 2, count), np.int32)
+        found = cls(steady, column, np.zeros((2, count), np.float32), parent, max(grid.tick, SHORTEST_BIN))
         if own_past and count:
             lags, pauses = (-(-edges // grid.tick) * grid.tick for edges in (DRIFT_EDGES, RUN_EDGES))
             per_event = ratio(np.ones(1), exposure(events.offsets, events.time, lags, spans))
@@ -49,12 +49,13 @@ class Background:
             )
         return found
 
-    def entries(self, rows: Integers) -> tuple[Indices, Indices, Compact]:
-        """The place in `rows`, the column and the value of each entry, row by row."""
-        value = np.hstack([self.steady[rows], self.run_value[rows]])
-        column = np.hstack([np.tile(np.arange(FIRST_RUN, dtype=np.int32), (len(rows), 1)), self.run_column[rows]])
-        present = value > 0
-        return np.repeat(np.arange(len(rows), dtype=np.int32), present.sum(axis=1)), column[present], value[present]
+    def entries(self, rows: Integers) -> tuple[Indices, Compact]:
+        """Columns and values, each indexed [entry, place in `rows`]. Some values are zero."""
+        steady_column = np.arange(FIRST_RUN, dtype=np.int32).repeat(len(rows)).reshape(FIRST_RUN, len(rows))
+        return (
+            np.concatenate([steady_column, self.run_column.take(rows, axis=1)]),
+            np.concatenate([self.steady.take(rows, axis=1), self.run_value.take(rows, axis=1)]),
+        )
 
     def _add_bursts(self, events: Events, edges: Times, seconds: float) -> None:
         """A call may follow the start of the one before it, on whatever connection, as when a request fans out."""
@@ -110,8 +111,8 @@ class Background:
         value = ratio(at_risk.cumsum(axis=1) < seconds / 2, at_risk)
         chosen = np.flatnonzero((child >= 0) & (k < bins))
         rows = child[chosen]
-        self.run_column[rows, kind] = FIRST_RUN + kind * len(RUN_EDGES) + k[chosen]
-        self.run_value[rows, kind], self.parent[rows, kind] = value[channel[chosen], k[chosen]], call[chosen]
+        self.run_column[kind, rows] = FIRST_RUN + kind * len(RUN_EDGES) + k[chosen]
+        self.run_value[kind, rows], self.parent[kind, rows] = value[channel[chosen], k[chosen]], call[chosen]
 
 
 @compiled
@@ -125,4 +126,4 @@ def _count_lagged(offsets: Integers, time: Times, edges: Times, per_event: Float
                     high += 1
                 while time[low] <= time[event] - edges[k + 1]:
                     low += 1
-                steady[event, 1 + k] = (high - low) * per_event[channel, k]
+                steady[1 + k, event] = (high - low) * per_event[channel, k]

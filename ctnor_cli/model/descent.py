@@ -7,7 +7,7 @@ where columns overlap. No step lowers the likelihood.
 import numpy as np
 
 from ctnor_cli.model.arrays import Floats, Integers, Mask
-from ctnor_cli.model.design import Matrix
+from ctnor_cli.model.design import Matrix, entries_of
 from ctnor_cli.runtime.jit import step
 
 NEWTON_COLUMNS = 96  # Beyond these, a dense Hessian costs more than it saves.
@@ -20,7 +20,7 @@ Scratch = tuple[Integers, Floats, Floats]
 @step
 def _move(matrix: Matrix, column: int, change: float, intensity: Floats) -> None:
     starts, row, value = matrix
-    for entry in range(starts[column], starts[column + 1]):
+    for entry in entries_of(starts, column):
         before = intensity[row[entry]]
         intensity[row[entry]] = max(before + value[entry] * change, before * 1e-12)
 
@@ -30,7 +30,7 @@ def _improve(matrix: Matrix, count: Floats, column: int, weights: Floats, intens
     """Move one weight towards its best value without passing it, and return about what that gained."""
     starts, row, value = matrix
     total, curvature, largest = 0.0, 0.0, 0.0
-    for entry in range(starts[column], starts[column + 1]):
+    for entry in entries_of(starts, column):
         share = value[entry] / intensity[row[entry]]
         total += share * count[row[entry]]
         curvature += share * share * count[row[entry]]
@@ -70,7 +70,7 @@ def _newton(
     gradient, change = work[-1], work[-2]
     for a in range(size):
         gradient[a], change[a] = -1.0, 0.0
-        for entry in range(starts[chosen[a]], starts[chosen[a] + 1]):
+        for entry in entries_of(starts, chosen[a]):
             share = count[row[entry]] * value[entry] / intensity[row[entry]]
             gradient[a] += share
             dense[row[entry]] = share / intensity[row[entry]]
@@ -78,10 +78,10 @@ def _newton(
             longer = starts[chosen[a] + 1] - starts[chosen[a]] - starts[chosen[b] + 1] + starts[chosen[b]]
             if longer > 0 or (longer == 0 and b <= a):
                 total = 0.0
-                for entry in range(starts[chosen[b]], starts[chosen[b] + 1]):
+                for entry in entries_of(starts, chosen[b]):
                     total += value[entry] * dense[row[entry]]
                 work[a, b] = work[b, a] = total
-        for entry in range(starts[chosen[a]], starts[chosen[a] + 1]):
+        for entry in entries_of(starts, chosen[a]):
             dense[row[entry]] = 0.0
     predicted = 0.0
     for _ in range(SWEEPS):
@@ -99,7 +99,7 @@ def _newton(
     slope, curvature, fall = 0.0, 0.0, 0.0
     for a in range(size):
         slope -= change[a]
-        for entry in range(starts[chosen[a]], starts[chosen[a] + 1]):
+        for entry in entries_of(starts, chosen[a]):
             dense[row[entry]] += value[entry] * change[a]
     for event in range(len(intensity)):
         share = dense[event] / intensity[event]

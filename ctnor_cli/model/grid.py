@@ -81,8 +81,8 @@ def clock_tick(inputs: Times, outputs: Times) -> int:
     samples = [times[:: len(times) // 500 + 1] for times in (inputs, outputs) if len(times)]
     if not samples:
         return 1
-    both = np.unique(np.concatenate(samples))
-    tick = int(np.gcd.reduce(np.diff(both))) if len(both) >= 8 else 1
+    gaps = np.diff(np.sort(np.concatenate(samples)))
+    tick = int(np.gcd.reduce(gaps)) if np.count_nonzero(gaps) >= 7 else 1
     # A few precise times among rounded ones, as in merged logs, do not make the rest precise.
     for decimal in (10**power for power in range(9, 4, -1)):
         if decimal > tick and all(np.count_nonzero(times % decimal) * 2 < len(times) for times in samples):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ctnor_cli.model.arrays import Compact, Floats, Indices, Integers, Times
+from ctnor_cli.model.arrays import Compact, Floats, Indices, Integers, Rows, Times
 from ctnor_cli.runtime.jit import compiled
 from ctnor_cli.runtime.units import NANOSECONDS
 
@@ -22,13 +22,14 @@ def periods(offsets: Integers, time: Times, horizon: float) -> tuple[Floats, Flo
     """
     found = np.zeros((2, len(offsets) - 1))
     bins = int(math.log(2.0**63 / SHORTEST) / STEP) + 3 * SURROUNDINGS
-    _strongest_lags(offsets, time, horizon, np.zeros((2, bins)), np.empty((2, TICKS * NEIGHBOURS), np.int64), found)
+    histogram, lists = (np.zeros(bins, np.int32), np.zeros(bins)), np.empty((2, TICKS * NEIGHBOURS), np.int64)
+    _strongest_lags(offsets, time, horizon, histogram, lists, found)
     return found[0], found[1]
 
 
 @compiled
 def _strongest_lags(
-    offsets: Integers, time: Times, horizon: float, histogram: Floats, lists: Integers, found: Floats
+    offsets: Integers, time: Times, horizon: float, histogram: tuple[Indices, Floats], lists: Integers, found: Floats
 ) -> None:
     """The lag that is far more common than those around it."""
     count, total, tick, used = histogram[0], histogram[1], lists[0], lists[1]
@@ -54,9 +55,9 @@ def _strongest_lags(
         for k in used[:lags]:
             peak = count[k] + count[k + 1]
             if peak >= max(2, best / 1.3, min(ticks / 4, 4)):
-                around = 1.0 - peak
-                for other in range(k - SURROUNDINGS, k + SURROUNDINGS):
-                    around += count[other]
+                around, nearby = 1 - peak, count[k - SURROUNDINGS : k + SURROUNDINGS]
+                for other in range(len(nearby)):
+                    around += nearby[other]
                 chance, lag = around / SURROUNDINGS, (total[k] + total[k + 1]) / peak
                 score = peak * math.log(peak / chance) - peak + chance if peak > chance else 0.0
                 # A multiple of the period is about as common as the period.
@@ -64,7 +65,7 @@ def _strongest_lags(
                     1.3 if lag > 1.5 * found[0, series] else 1 / 1.3 if 1.5 * lag < found[0, series] else 1.0
                 )
                 if peak > needed and score > (FAINT if 4 * peak >= ticks else PLAIN):
-                    best, found[0, series], found[1, series] = peak, lag, 0
+                    best, found[0, series], found[1, series] = float(peak), lag, 0
                     for other in range(k - NEIGHBOURS, k + NEIGHBOURS):
                         found[1, series] += count[other] / (ticks - 1)
         for k in used[:lags]:
@@ -81,7 +82,7 @@ def loop_length(time: Times) -> float:
     return float(time[later[0]] - time[start]) if plain else math.inf
 
 
-def rhythm_columns(time: Times, ticks: Times, period: float, tick: int) -> tuple[Integers, Indices, Compact]:
+def rhythm_columns(time: Times, ticks: Times, period: float, tick: int) -> tuple[Integers, Rows, Compact]:
     """The sizes, rows and values of columns that expect an event one period after each of `ticks`."""
     half = np.maximum(period * JITTERS, tick).astype(np.int64)[:, None]
     due = ticks + round(period)
@@ -90,6 +91,6 @@ def rhythm_columns(time: Times, ticks: Times, period: float, tick: int) -> tuple
     seconds = max(np.searchsorted(due, time[-1] + half[-1, 0]), 1) * 2 * half[:, 0] / NANOSECONDS
     return (
         np.count_nonzero(counts, axis=1),
-        row.astype(np.int32),
+        row.astype(np.uint32),
         (counts[column, row] / seconds[column]).astype(np.float32),
     )

@@ -5,14 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctnor_cli.model.arrays import Floats, Integers, Mask, labels_of, ratio
-from ctnor_cli.model.descent import maximise, scratch_for
-from ctnor_cli.model.design import Design, Matrix
+from ctnor_cli.model.arrays import Floats, Integers, Mask, ratio
+from ctnor_cli.model.descent import Scratch, maximise, scratch_for
+from ctnor_cli.model.design import Design, Matrix, entries_of, part_of
 from ctnor_cli.runtime.jit import compiled, step
 
 TOLERANCE = 1e-5  # of log-likelihood, and as much again for every thousand events
-
-compiled_maximise = compiled(maximise)
 
 
 @dataclass(frozen=True)
@@ -29,20 +27,37 @@ def tolerance_for(events: int) -> float:
 
 def solve(design: Design, start: Solution | None = None, allowed: Mask | None = None, slack: float = 1) -> Solution:
     """Fit the `allowed` columns of each output; the others are held at zero. `slack` multiplies the tolerance."""
-    (starts, _, value), events, leaks = design.matrix, np.diff(design.first_row), design.first_column[:-1]
+    events, leaks = design.events, design.first_column[:-1]
     if start is None:
-        weights, intensity = np.zeros(len(starts) - 1), np.repeat(events * value[starts[leaks]].astype(float), events)
+        weights, intensity = np.zeros(design.first_column[-1]), np.repeat(events * design.leak.astype(float), events)
         weights[leaks], converged = events, np.zeros(len(events), bool)
     else:
         weights, intensity, converged = start.weights.copy(), start.intensity.copy(), start.converged.copy()
     allowed = np.ones(len(weights), bool) if allowed is None else allowed
-    pending = ~converged | np.logical_or.reduceat(~allowed & (weights > 0), leaks)
-    ones, scratch = np.ones(events.max()), scratch_for(events.max())
-    for output in np.flatnonzero(pending).tolist():
-        columns, tolerance = design.columns(output), slack * tolerance_for(events[output])
-        its = allowed[columns], weights[columns], intensity[design.rows(output)]
-        converged[output] = compiled_maximise(design.of(output), ones, *its, scratch, tolerance)
+    converged &= ~np.logical_or.reduceat(~allowed & (weights > 0), leaks)
+    problems, most = (design.first_row, design.first_column, design.matrix, allowed), events.max()
+    maximise_each(problems, (weights, intensity, converged), np.ones(most), scratch_for(most), float(slack))
     return Solution(weights, intensity, converged)
+
+
+@compiled
+def maximise_each(
+    problems: tuple[Integers, Integers, Matrix, Mask],
+    solution: tuple[Floats, Floats, Mask],
+    ones: Floats,
+    scratch: Scratch,
+    slack: float,
+) -> None:
+    """Improve the solution of each output that has not converged."""
+    (first_row, first_column, matrix, allowed), (weights, intensity, converged) = problems, solution
+    for output in range(len(converged)):
+        if not converged[output]:
+            first, stop = first_column[output], first_column[output + 1]
+            its = intensity[first_row[output] : first_row[output + 1]]
+            tolerance = slack * tolerance_for(len(its))
+            converged[output] = maximise(
+                part_of(matrix, first, stop), ones, allowed[first:stop], weights[first:stop], its, scratch, tolerance
+            )
 
 
 @dataclass(frozen=True)
@@ -60,10 +75,10 @@ class Bounds:
 
 def bounds(design: Design, solution: Solution, first: Integers, stop: Integers) -> Bounds:
     """For the blocks of columns `first:stop`, each within one output."""
-    (starts, _, value), leaks, events = design.matrix, design.first_column[:-1], np.diff(design.first_row)
-    output, running = labels_of(design.first_column)[first], np.append(0, solution.weights.cumsum())
+    leaks, events = design.first_column[:-1], design.events
+    output, running = design.column_output[first], np.append(0, solution.weights.cumsum())
     caused, sums = np.maximum(running[stop] - running[first], 0), np.zeros((5, len(first)))
-    leak_share = np.repeat(value[starts[leaks]], events) / solution.intensity
+    leak_share = design.leak.repeat(events) / solution.intensity
     rows = solution.intensity, leak_share, np.zeros(len(leak_share))
     _sum_blocks(design.matrix, solution.weights, rows, (first, stop, design.first_row[output], caused), sums)
     to_leak, removed, squares = sums[:3]
@@ -90,10 +105,13 @@ def _sum_blocks(
     (starts, row, value), (intensity, leak_share, own), (first, stop, first_row, caused) = matrix, rows, blocks
     for block in range(len(first)):
         for column in range(first[block], stop[block]):
-            for entry in range(starts[column], starts[column + 1] if weights[column] > 0 else 0):
-                own[row[entry]] += weights[column] * value[entry]
+            if weights[column] > 0:
+                for entry in entries_of(starts, column):
+                    own[row[entry]] += weights[column] * value[entry]
         for column in range(first[block], stop[block]):
-            for entry in range(starts[column], starts[column + 1] if weights[column] > 0 else 0):
+            if weights[column] == 0:
+                continue
+            for entry in entries_of(starts, column):
                 if own[row[entry]] > 0:
                     event = first_row[block] + row[entry]
                     left, own[row[entry]] = max(1 - own[row[entry]] / intensity[event], 0.0), 0.0

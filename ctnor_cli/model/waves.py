@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ctnor_cli.model.arrays import Floats, Integers, Times
-from ctnor_cli.model.design import Matrix
+from ctnor_cli.model.design import Matrix, room_for
 from ctnor_cli.model.exposure import exposure
 from ctnor_cli.model.grid import Grid
 from ctnor_cli.runtime.jit import compiled, step
@@ -46,8 +46,7 @@ class Load:
         An event counts by its `weight` in deciding what shows.
         """
         size, most = len(time) * len(self.reaches), (len(first) - 1) * len(self.reaches)
-        output, starts = np.empty(most, np.int64), np.zeros(most + 1, np.int64)
-        row, value = np.empty(size, np.int32), np.empty(size, np.float32)
+        output, (starts, row, value) = np.empty(most, np.int64), room_for(most, size)
         events, load = (
             (time, np.searchsorted(self.time, time, "right"), weight),
             (self.time, self.reaches, self.seconds),
@@ -78,7 +77,7 @@ def _fill(
     matrix: Matrix,
 ) -> int:
     (source, reaches, seconds), (time, middle, weight), (starts, row, value) = load, events, matrix
-    count = 0
+    count = starts[0] = 0
     for place in range(len(first) - 1):
         for k in range(len(reaches)):
             size, total, before, after = starts[count], 0.0, 0.0, 0.0

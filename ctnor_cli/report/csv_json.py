@@ -3,30 +3,35 @@
 import json
 import math
 import os
-from collections.abc import Iterator
-from functools import lru_cache
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from ctnor_cli.report.report import SCHEMA, Report
 from ctnor_cli.report.text import csv_text
 
-_csv_text = lru_cache(4096)(csv_text)  # Hosts and services come again and again.
-
 
 def _csv_field(value: Any) -> str:
-    if isinstance(value, str):
-        return _csv_text(value)
     if isinstance(value, float):
         return float.__repr__(value) if math.isfinite(value) else ""
+    if isinstance(value, str):
+        return csv_text(value)
     if value is None:
         return ""
     return str(value).lower() if type(value) in (int, bool) else csv_text(_encode(value))
 
 
+def _csv_column(values: list[Any]) -> Iterable[str]:
+    """Most columns repeat a few values. Those of two types may be equal and yet read differently, as 1 and 1.0 do."""
+    kinds = set(map(type, values)) - {type(None)}
+    if len(kinds) > 1 or not kinds <= {str, int, bool}:
+        return map(_csv_field, values)
+    return map({value: _csv_field(value) for value in set(values)}.__getitem__, values)
+
+
 def to_csv(report: Report) -> str:
-    lines = [",".join(map(csv_text, report.columns))]
-    lines += [",".join([_csv_field(row.get(column)) for column in report.columns]) for row in report.rows]
-    return "\n".join(lines) + "\n"
+    columns = [_csv_column([row.get(column) for row in report.rows]) for column in report.columns]
+    lines = [map(csv_text, report.columns), *zip(*columns, strict=True)]
+    return "\n".join(map(",".join, lines)) + "\n"
 
 
 def to_json_lines(report: Report) -> str:

@@ -23,7 +23,9 @@ def fill_absent(events: Any, kinds: dict[str, Any]) -> None:
 
 
 def offsets_of(counts: Column) -> Integers:
-    return np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
+    offsets = np.zeros(len(counts) + 1, np.int64)
+    offsets[1:] = np.cumsum(counts)
+    return offsets
 
 
 def rows_of(offsets: Integers, groups: Column) -> Integers:

@@ -19,7 +19,8 @@ def background(time, end, connection=0, opens=False):
 def test_every_column_is_an_intensity_that_integrates_to_one():
     """Over Poisson events, the sum of a column's values estimates its integral times their rate."""
     time = poisson(np.random.default_rng(0), 5, 1000)
-    _, column, value = background(time, time).entries(np.arange(len(time)))
+    column, value = background(time, time).entries(np.arange(len(time)))
+    column, value = column[value > 0], value[value > 0]
     counts, integrals = np.bincount(column), np.bincount(column, value) / (len(time) / 1000)
     assert np.count_nonzero(counts > 200) >= FIRST_RUN + 4
     np.testing.assert_allclose(integrals[counts > 200], 1, rtol=0.15)
@@ -30,23 +31,23 @@ def test_the_drift_counts_earlier_events_by_lag():
     lags, steady = (time[:, None] - time) * 1e9, background(time, time).steady
     for k in range(len(DRIFT_EDGES) - 1):
         counts = ((lags >= DRIFT_EDGES[k]) & (lags < DRIFT_EDGES[k + 1])).sum(axis=1)
-        np.testing.assert_allclose(steady[:, 1 + k] / steady[:, 1 + k].max(), counts / counts.max(), rtol=1e-6)
+        np.testing.assert_allclose(steady[1 + k] / steady[1 + k].max(), counts / counts.max(), rtol=1e-6)
 
 
 def test_a_call_follows_the_last_end_on_its_own_connection_and_a_new_connection_follows_none():
     time = np.array([1, 1.001, 1.003, 1.004, 1.5, 1.501, 9])
     found = background(time, time + 0.0005, [1, 2, 1, 2, 1, 2, 1], [True, True, False, False, False, True, True])
-    follows = found.run_value[:, 1] > 0
-    assert dict(zip(np.flatnonzero(follows).tolist(), found.parent[follows, 1].tolist(), strict=True)) == {
+    follows = found.run_value[1] > 0
+    assert dict(zip(np.flatnonzero(follows).tolist(), found.parent[1, follows].tolist(), strict=True)) == {
         2: 0,
         3: 1,
         4: 2,
     }
-    assert (found.run_column[follows, 1] - FIRST_RUN - len(RUN_EDGES)).tolist() == [2, 2, 5]
+    assert (found.run_column[1, follows] - FIRST_RUN - len(RUN_EDGES)).tolist() == [2, 2, 5]
 
 
 def test_run_lengths_count_each_follower_once():
-    lengths = run_lengths(np.array([[-1, -1], [0, -1], [1, 0]]), np.array([[0, 0], [1, 0], [0.5, 0.25]]))
+    lengths = run_lengths(np.array([[-1, 0, 1], [-1, -1, 0]]), np.array([[0, 1, 0.5], [0, 0, 0.25]]))
     assert lengths.tolist() == [2.75, 1.5, 1]
 
 

@@ -50,13 +50,13 @@ def test_the_solver_and_its_refits_reach_the_general_optimum_and_stay_under_the_
     full = solve(design)
     assert full.converged.all()
     for output, dense in enumerate(matrices):
-        weights, best = full.weights[design.columns(output)], general_optimum(dense)
+        weights, best = full.weights[design.column_output == output], general_optimum(dense)
         np.testing.assert_allclose(full.intensity[design.rows(output)], dense @ weights, rtol=1e-6)
         assert np.log(dense @ weights).sum() - weights.sum() == pytest.approx(best, abs=2e-3)  # nearly equal columns
         first = 1 + weights[1:-1].argmax()
         block = design.first_column[output] + np.array([[first], [first + 2]])
         bound = bounds(design, full, *block).statistic[0]
-        found = refits(design, full, output, tuple(block), np.ones(1, bool), np.array([bound]))
+        found = refits(design, full, tuple(block), np.ones(1, bool), np.array([bound]))
         exact = 2 * (best - general_optimum(np.delete(dense, [first, first + 1], axis=1)))
         assert found.statistic[0] == pytest.approx(exact, rel=2e-3, abs=5e-3) and bound >= exact - 1e-3
 
@@ -74,14 +74,15 @@ def test_the_bounds_are_the_likelihoods_of_the_weights_that_they_describe():
 
 def test_local_refits_are_close_to_refits_of_the_whole(monkeypatch):
     rng = np.random.default_rng(0)
-    dense = rng.lognormal(3, 2, (600, 200)) * (rng.random((600, 200)) < 0.01)
-    dense[:, 0] = 1
-    design = design_of(dense)
+    matrices = [rng.lognormal(3, 2, shape) * (rng.random(shape) < 0.01) for shape in ((600, 200), (900, 150))]
+    for dense in matrices:
+        dense[:, 0] = 1
+    design = design_of(*matrices)
     full, found = solve(design), []
     for threshold in (0, np.inf):
         monkeypatch.setattr(refit, "LOCAL_FROM", threshold)
-        first = np.flatnonzero(full.weights[1:]) + 1
-        found.append(refits(design, full, 0, (first, first + 1), first > 0, np.zeros(len(first))).statistic)
+        first = np.setdiff1d(np.flatnonzero(full.weights), design.first_column)
+        found.append(refits(design, full, (first, first + 1), first > 0, np.zeros(len(first))).statistic)
     errors = np.abs(found[0] - found[1]) / np.maximum(found[1], 10)
     assert len(errors) > 50 and 0 < np.median(errors) < 0.002 and errors.max() < 0.05
 
@@ -94,6 +95,6 @@ def test_a_refit_names_the_block_that_takes_over():
     dense = np.zeros((40, 4))
     dense[:, 0], dense[:20, 1], dense[20:, 2], dense[:20, 3] = 1, 100, 100, 90
     design, first = design_of(dense), np.arange(1, 4)
-    found = refits(design, solve(design), 0, (first, first + 1), first < 3, np.zeros(3))
+    found = refits(design, solve(design), (first, first + 1), first < 3, np.zeros(3))
     assert found.taker[0] == 2 and found.taken[:2] == pytest.approx([20, 0], abs=0.5)
     assert found.statistic[0] == pytest.approx(40 * np.log(100 / 90), rel=0.02)

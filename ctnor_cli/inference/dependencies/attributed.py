@@ -50,7 +50,6 @@ class Attributed:
     row: Integers
     share: Floats
     delay: Floats  # seconds
-    follows: Floats  # for each row, the probability that it only continues a run
     length: Floats  # for each row, the output events that it stands for: itself, and those that follow in its run
 
     @classmethod
@@ -59,13 +58,12 @@ class Attributed:
         order = np.flatnonzero(share > NEGLIGIBLE**2)
         order = order[stable_order(fit.entry_pair[some[order]])]
         some, share = some[order], share[order]
-        background, rows = fit.stage.timeline.background, fit.rows
-        place = np.minimum(np.searchsorted(rows, background.parent[rows]), len(rows) - 1)
-        length = run_lengths(np.where(rows[place] == background.parent[rows], place, -1), fit.follows)
-        follows = fit.follows.sum(axis=1)
+        parent = fit.stage.timeline.background.parent.take(fit.rows, axis=1)
+        place = np.minimum(np.searchsorted(fit.rows, parent), len(fit.rows) - 1)
+        length = run_lengths(np.where(fit.rows[place] == parent, place, -1), fit.follows_by_kind)
         # Where only a sample was fitted, each row stands for more.
         events = fit.stage.timeline.outputs.events.counts[fit.outputs]
-        length *= ratio(events, sum_by(fit.row_output, (1 - follows) * length))[fit.row_output]
+        length *= ratio(events, sum_by(fit.row_output, (1 - fit.follows) * length))[fit.row_output]
         row, delay = fit.entries.row[some], fit.entries.delay[some]
         return cls(
             fit,
@@ -74,7 +72,6 @@ class Attributed:
             row.astype(np.int64),
             share,
             delay.astype(float),
-            follows,
             length,
         )
 
@@ -101,7 +98,7 @@ class Attributed:
         row, cause = np.append(self.row, np.arange(len(fit.rows))), np.append(self.pair, count + fit.row_output)
         # A few jobs can each pass for a coincidence and leave the leak at zero, so it has one event more.
         steady = fit.steady_share + 1 / (fit.stage.timeline.seconds * fit.solution.intensity)
-        prior, length, begins = np.append(self.share, steady), self.length[row], 1 - self.follows
+        prior, length, begins = np.append(self.share, steady), self.length[row], 1 - fit.follows
         share = prior
         for _ in range(4):
             mean = ratio(sum_by(cause, share * length), sum_by(cause, share))[cause] + 1e-9

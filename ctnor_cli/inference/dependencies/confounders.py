@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from ctnor_cli.inference.dependencies.fit import Fit
-from ctnor_cli.model.arrays import Compact, Floats, Indices, Integers, Mask, Times, stable_order, sum_by
+from ctnor_cli.model.arrays import Compact, Floats, Integers, Mask, Rows, Times, stable_order, sum_by
 from ctnor_cli.model.rhythm import periods, rhythm_columns
 from ctnor_cli.model.waves import Load
 from ctnor_cli.trace.arrays import offsets_of, rows_of
 
 MOST_WAVE_EVENTS = 1_000_000  # an output's events times its inputs; past it, all inputs have one wave
 
-Columns = tuple[Integers, Integers, Indices, Compact]  # the output and size of each; then all their rows and values
+Columns = tuple[Integers, Integers, Rows, Compact]  # the output and size of each; then all their rows and values
 
 
 def with_confounders(fit: Fit, plausible: Mask) -> tuple[Fit, Floats]:
@@ -32,7 +32,7 @@ def _waves(fit: Fit, plausible: Mask, time: Times) -> Iterator[Columns]:
     stage = fit.stage
     source = np.where(fit.shape >= 0, stage.channels + stage.group[fit.channel], fit.channel)
     output, _ = np.divmod(np.unique((fit.output * (stage.everything + 1) + source)[plausible]), stage.everything + 1)
-    crowded = np.bincount(output, minlength=len(fit.outputs)) * np.diff(fit.design.first_row) > MOST_WAVE_EVENTS
+    crowded = np.bincount(output, minlength=len(fit.outputs)) * fit.design.events > MOST_WAVE_EVENTS
     source[crowded[fit.output]] = stage.everything
     some, share = fit.responsibility
     sources, entry_row = source[fit.entry_pair[some]], fit.entries.row[some]
@@ -57,7 +57,7 @@ def _spells(fit: Fit, plausible: Mask, time: Times) -> Iterator[Columns]:
 
 
 def _columns(fit: Fit, load: Load, outputs: Integers, time: Times, unclaimed: Floats) -> Columns:
-    rows, first = rows_of(fit.design.first_row, outputs), offsets_of(np.diff(fit.design.first_row)[outputs])
+    rows, first = rows_of(fit.design.first_row, outputs), offsets_of(fit.design.events[outputs])
     place, (starts, row, value) = load.columns(time[rows], first, unclaimed[rows])
     return outputs[place], np.diff(starts), row, value
 
@@ -73,6 +73,6 @@ def _rhythms(fit: Fit, plausible: Mask, time: Times) -> Iterator[Columns]:
     period = periods(series, time[ticks], timeline.loop)[0]
     for output in np.flatnonzero(period).tolist():
         rows = fit.design.rows(output)
-        begins = fit.follows[rows].sum(axis=1) < 0.5
+        begins = fit.follows[rows] < 0.5
         sizes, row, value = rhythm_columns(time[rows], time[rows][begins], period[output], timeline.grid.tick)
         yield np.full(len(sizes), output), sizes, row, value

@@ -32,9 +32,9 @@ class Discoveries:
 
 def discover(findings: list[list[OutputFindings]], settings: DiscoverySettings) -> Discoveries:
     """`findings` has a list for each host."""
-    links = [np.concatenate([np.empty(0, LINK), *(item.links for item in host)]) for host in findings]
+    links = [_joined([item.links for item in host]) for host in findings]
     among = sum((item.hypotheses for host in findings for item in host), Hypotheses())
-    every = np.concatenate([np.empty(0, LINK), *links])
+    every = _joined(links)
     q = q_values(every["p_value"], priority(every["input_events"]), among, settings.fdr_method)
     cutoff = settings.fdr * (np.count_nonzero(q <= settings.fdr) + 1) / max(among.weight, 1e-9)
     hosts = []
@@ -42,6 +42,11 @@ def discover(findings: list[list[OutputFindings]], settings: DiscoverySettings) 
         dependent = part_q <= settings.fdr
         hosts.append(HostLinks(host, part, part_q, dependent, _undecided(host, dependent, cutoff)))
     return Discoveries(hosts, among.count, cutoff)
+
+
+def _joined(parts: list[np.ndarray]) -> np.ndarray:
+    """As bytes, since NumPy would compare the fields of every part."""
+    return np.frombuffer(bytearray().join(part.tobytes() for part in parts), LINK)
 
 
 def _undecided(findings: list[OutputFindings], dependent: Mask, cutoff: float) -> dict[int, int]:

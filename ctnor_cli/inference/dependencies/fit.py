@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ctnor_cli.inference.dependencies.stage import Stage
-from ctnor_cli.model.arrays import Compact, Floats, Indices, Integers, Mask, labels_of, sum_by
+from ctnor_cli.model.arrays import Compact, Floats, Indices, Integers, Mask, Rows, sum_by
 from ctnor_cli.model.background import COLUMNS, FIRST_RUN
 from ctnor_cli.model.design import Design
 from ctnor_cli.model.grid import ANSWERED, OPEN
@@ -38,9 +38,9 @@ class Fit:
     design: Design
     solution: Solution
 
-    @cached_property
+    @property
     def row_output(self) -> Integers:
-        return labels_of(self.design.first_row)
+        return self.design.row_output
 
     @cached_property
     def column_pair(self) -> Integers:
@@ -69,32 +69,39 @@ class Fit:
     @cached_property
     def steady(self) -> Mask:
         """The columns of the leak, the drift and the waves."""
-        place = np.arange(len(self.column_pair)) - self.design.first_column[labels_of(self.design.first_column)]
+        place = np.arange(len(self.column_pair)) - self.design.first_column[self.design.column_output]
         return (self.column_pair == len(self.channel)) & ((place < FIRST_RUN) | (place >= COLUMNS))
 
     @cached_property
-    def follows(self) -> Floats:
-        """For each row and kind of run, the probability that it only continues one."""
+    def follows_by_kind(self) -> Floats:
+        """For each kind of run and each row, the probability that the row only continues one."""
         background = self.stage.timeline.background
-        column = self.design.first_column[self.row_output, None] + background.run_column[self.rows]
-        return self.solution.weights[column] * background.run_value[self.rows] / self.solution.intensity[:, None]
+        column = self.design.first_column[self.row_output] + background.run_column.take(self.rows, axis=1)
+        return self.solution.weights[column] * background.run_value.take(self.rows, axis=1) / self.solution.intensity
+
+    @cached_property
+    def follows(self) -> Floats:
+        return self.follows_by_kind.sum(axis=0)
 
     @cached_property
     def steady_share(self) -> Floats:
         """For each row, the responsibility of the `steady` columns."""
         some, share = self.responsibility
         claimed = sum_by(self.entries.row.take(some), share, len(self.rows))
-        return np.maximum(1 - self.follows[:, 0] - self.follows[:, 1] - claimed, 0)
+        return np.maximum(1 - self.follows - claimed, 0)
 
-    def beside(self, output: Integers, sizes: Integers, row: Indices, value: Compact) -> "Fit":
+    def beside(self, output: Integers, sizes: Integers, row: Rows, value: Compact) -> "Fit":
         """The fit with further columns, each of `sizes` entries, at the end of those of their outputs."""
         if not len(output):
             return self
-        (starts, rows, values), first_column = self.design.matrix, self.design.first_column
-        owner = np.append(labels_of(first_column), output)
+        (starts, rows, values), owner = self.design.matrix, np.append(self.design.column_output, output)
         order, starts = np.argsort(owner, kind="stable"), np.append(starts, starts[-1] + sizes.cumsum())
         entries, moved = rows_of(starts, order), np.argsort(order)
-        matrix = offsets_of(np.diff(starts)[order]), np.append(rows, row)[entries], np.append(values, value)[entries]
+        matrix = (
+            offsets_of(np.diff(starts)[order]),
+            np.append(rows, row).take(entries),
+            np.append(values, value).take(entries),
+        )
         design = Design(self.design.first_row, offsets_of(np.bincount(owner)), matrix)
         weights, converged = (
             np.append(self.solution.weights, np.zeros(len(output)))[order],
@@ -104,7 +111,7 @@ class Fit:
         first = moved[self.first]
         return replace(
             self,
-            entry_column=moved.astype(np.int32)[self.entry_column],
+            entry_column=moved.astype(np.int32).take(self.entry_column),
             first=first,
             stop=first + self.stop - self.first,
             design=design,

@@ -33,7 +33,7 @@ def fit_outputs(shapes: Shapes, outputs: Integers) -> Fit:
     clear = (first.column_bounds.to_leak > CLEAR)[first.entry_column[some]]
     clear |= shapes.waits[first.shape][first.entry_pair[some]]
     claimed = sum_by(first.entries.row[some], share * clear, len(first.rows))
-    begins = 1 - first.follows[:, 0] - first.follows[:, 1]
+    begins = 1 - first.follows
     explained = claimed > EXPLAINED * begins
     mostly = 2 * sum_by(first.row_output, begins * explained) > sum_by(first.row_output, begins)
     return _fit(shapes, outputs, first.rows, ~(explained & mostly[first.row_output]))
@@ -53,7 +53,7 @@ def _fit(shapes: Shapes, outputs: Integers, rows: Integers, unexplained: Mask, s
     first_row = offsets_of(np.bincount(row_output))
 
     entries, _ = stage.pairs(rows, unexplained, entries_per_event)
-    keys, pair = renumbered(row_output[entries.row] * stage.channels + entries.channel)
+    keys, pair = renumbered(row_output.take(entries.row) * stage.channels + entries.channel)
     output, channel = np.divmod(keys, stage.channels)
     shape, freedom = shapes.of(outputs[output] * stage.channels + channel)
     widths, place, value = _columns(shapes, entries, pair, channel, shape, answered=bool(unexplained.any()))
@@ -61,12 +61,13 @@ def _fit(shapes: Shapes, outputs: Integers, rows: Integers, unexplained: Mask, s
     first_column = offsets_of(COLUMNS + np.bincount(output, widths, len(outputs)))
     column = np.where(value > 0, first[pair] + place, 0).astype(np.int32)
 
-    background = timeline.background.entries(rows)
+    background_column, background_value = timeline.background.entries(rows)
+    background_column += first_column.astype(np.int32)[row_output]
     within_output = (np.arange(len(rows)) - first_row[row_output]).astype(np.int32)
     matrix = by_column(
-        within_output[np.append(background[0], entries.row)],
-        np.append(first_column.astype(np.int32)[row_output[background[0]]] + background[1], column),
-        np.append(background[2], value),
+        np.concatenate([*[within_output] * len(background_value), within_output.take(entries.row)]),
+        np.append(background_column, column),
+        np.append(background_value, value),
         first_column[-1],
     )
     design = Design(first_row, first_column, matrix)

@@ -26,15 +26,10 @@ def bounded(fit: Fit) -> Statistics:
 
 def exact(fit: Fit) -> Statistics:
     """Refit the output without each tested input that has any weight."""
-    ceiling, caused, count = fit.pair_bounds.statistic, fit.by_pair(fit.solution.weights), len(fit.channel)
-    statistic, rival, converged = np.zeros(count), np.full(count, -1), fit.solution.converged.copy()
+    ceiling, caused = fit.pair_bounds.statistic, fit.by_pair(fit.solution.weights)
     wanted = fit.stage.tested[fit.channel] & (caused > 0)
-    firsts = np.searchsorted(fit.output, np.arange(len(fit.outputs) + 1)).tolist()
-    for output in np.flatnonzero(np.bincount(fit.output[wanted])).tolist():
-        pairs = slice(firsts[output], firsts[output + 1])
-        blocks = fit.first[pairs], fit.stop[pairs]
-        found = refits(fit.design, fit.solution, output, blocks, wanted[pairs], ceiling[pairs])
-        statistic[pairs] = np.minimum(found.statistic, ceiling[pairs])
-        rival[pairs] = np.where(found.taken > TAKEOVER * caused[pairs], pairs.start + found.taker, -1)
-        converged[output] &= found.converged.all()
-    return Statistics(statistic, rival, converged)
+    found = refits(fit.design, fit.solution, (fit.first, fit.stop), wanted, ceiling)
+    converged = fit.solution.converged.copy()
+    converged[fit.output[~found.converged]] = False
+    rival = np.where(found.taken > TAKEOVER * caused, found.taker, -1)
+    return Statistics(np.minimum(found.statistic, ceiling), rival, converged)

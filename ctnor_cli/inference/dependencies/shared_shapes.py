@@ -117,7 +117,8 @@ def em_problem(stage: Stage, rows: Integers, service: Integers) -> tuple[em.Prob
     combination = service[output] * len(stage.families) + stage.group[channel]
     members, member = np.unique(combination * stage.channels + channel, return_inverse=True)
     combinations, group = np.unique(members // stage.channels, return_inverse=True)
-    row, column, value = timeline.background.entries(rows)
+    column, value = timeline.background.entries(rows)
+    column_key, present = timeline.outputs.events.channel[rows] * COLUMNS + column, np.flatnonzero(value)
     problem = em.Problem(
         grid=timeline.grid,
         events=len(rows),
@@ -128,9 +129,9 @@ def em_problem(stage: Stage, rows: Integers, service: Integers) -> tuple[em.Prob
         member=member,
         group=group,
         exposure=stage.inputs.exposure[members % stage.channels],
-        background_row=row.astype(np.int64),
-        background_column=renumbered(timeline.outputs.events.channel[rows][row] * COLUMNS + column)[1],
-        background_value=value.astype(float),
+        background_row=present % len(rows),
+        background_column=renumbered(column_key.take(present))[1],
+        background_value=value.take(present).astype(float),
     )
     return problem, keys, combinations
 

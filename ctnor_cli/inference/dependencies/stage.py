@@ -128,7 +128,7 @@ class Stage:
         """The candidate causes of these output events, and the key of each entry. See `Inputs.pairs`."""
         outputs = self.timeline.outputs
         pairs = self.inputs.pairs(outputs, rows, answered, entries_per_event * len(rows))
-        key = outputs.events.channel[rows][pairs.row] * self.channels + pairs.channel
+        key = (outputs.events.channel[rows] * self.channels).take(pairs.row) + pairs.channel
         if len(self.barred):
             allowed = self.barred[np.minimum(np.searchsorted(self.barred, key), len(self.barred) - 1)] != key
             return pairs.only(allowed), key[allowed]

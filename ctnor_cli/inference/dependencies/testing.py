@@ -110,7 +110,7 @@ def _findings(
     explains[[pair for pair, rivalry in rivals.items() if rivalry.rival != RHYTHM]] = True
     period, unexplained = _timers(calls, explains)
     leak = sum_by(fit.row_output, fit.steady_share * calls.length)
-    sampled = np.diff(fit.design.first_row) / stage.timeline.outputs.events.counts[fit.outputs]
+    sampled = fit.design.events / stage.timeline.outputs.events.counts[fit.outputs]
     its_rivals: list[dict[int, Rivalry]] = [{} for _ in fit.outputs]
     for pair in sorted(rivals):
         its_rivals[fit.output[pair]][int(fit.channel[pair])] = rivals[pair]
@@ -141,7 +141,7 @@ def _p_values(fit: Fit, statistic: Floats) -> Floats:
 def _timers(calls: Attributed, explains: Mask) -> tuple[Floats, Mask]:
     """For each output whose calls are mostly without a cause: their period in seconds, or else that they have none."""
     fit = calls.fit
-    left = 1 - calls.follows - sum_by(calls.row, calls.share * explains[calls.pair], len(fit.rows))
+    left = 1 - fit.follows - sum_by(calls.row, calls.share * explains[calls.pair], len(fit.rows))
     mostly = 2 * sum_by(fit.row_output, left * calls.length) > fit.stage.timeline.outputs.events.counts[fit.outputs]
     loose = (left > 0.5) & mostly[fit.row_output]
     series = offsets_of(np.bincount(fit.row_output[loose], minlength=len(fit.outputs)))

@@ -12,13 +12,15 @@ from ctnor_cli.trace.arrays import Column
 def span_ids(spans: Spans) -> Column:
     """Two 64-bit numbers for each span, never 0. The first is its own id, and both are the id of a trace under it."""
     hosts, services = _digests(spans.hosts), _digests(spans.services)
-    ids = np.tile(np.array([1, 2], np.uint64), (len(spans), 1))
+    ids = np.array([[1], [2]], np.uint64)
     for part in (hosts[spans.host], hosts[spans.remote], services[spans.service], spans.kind, spans.start):
-        ids = _mixed(ids + part.astype(np.uint64)[:, None])
+        ids = _mixed(ids + part.astype(np.uint64))
     # Spans that are alike in all that are told apart by their order.
-    order, repeat = np.argsort(ids[:, 0], kind="stable"), np.empty(len(spans), np.uint64)
-    repeat[order] = np.arange(len(spans)) - np.searchsorted(ids[order, 0], ids[order, 0])
-    return np.maximum(_mixed(ids + repeat[:, None]), np.uint64(1))
+    ordered, repeat = np.sort(ids[0]), np.zeros(len(spans), np.uint64)
+    alike = np.flatnonzero(np.isin(ids[0], ordered[1:][ordered[1:] == ordered[:-1]]))
+    alike = alike[np.argsort(ids[0, alike], kind="stable")]
+    repeat[alike] = np.arange(len(alike)) - np.searchsorted(ids[0, alike], ids[0, alike])
+    return np.maximum(_mixed(ids + repeat), np.uint64(1)).T.copy()
 
 
 def _digests(texts: Sequence[str]) -> Column:

@@ -23,7 +23,7 @@ def _matrix(texts: Sequence[str]) -> Column:
 
 def texts(table: Sequence[str], index: Column) -> Cells:
     matrix = _matrix(table)
-    return lambda rows: matrix[index[rows]]
+    return lambda rows: matrix.take(index[rows], axis=0)
 
 
 def _digits(values: Column) -> Column:

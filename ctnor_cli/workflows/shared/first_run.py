@@ -14,7 +14,7 @@ from ctnor_cli.calls.sequences import connections_of
 from ctnor_cli.calls.services import Services
 from ctnor_cli.inference.dependencies.rounds import Task, analyse_host
 from ctnor_cli.inference.settings import ModelSettings
-from ctnor_cli.model.solver import compiled_maximise
+from ctnor_cli.model.solver import maximise_each
 from ctnor_cli.runtime.forks import aside
 from ctnor_cli.runtime.jit import awaits_cache, import_compiler
 from ctnor_cli.runtime.pools import RunSettings
@@ -24,7 +24,7 @@ from ctnor_cli.trace.host import REQUEST, Channel, Host, Streams
 
 @contextmanager
 def compiling_aside(settings: RunSettings) -> Iterator[None]:
-    if settings.cores == 1 or settings.scheduler or not awaits_cache(compiled_maximise):
+    if settings.cores == 1 or settings.scheduler or not awaits_cache(maximise_each):
         yield
         return
     import_compiler()  # once, for all three processes

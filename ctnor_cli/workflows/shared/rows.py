@@ -8,7 +8,7 @@ import numpy as np
 from ctnor_cli.errors import log
 from ctnor_cli.inference.dependencies.links import RHYTHM
 from ctnor_cli.model.arrays import Times
-from ctnor_cli.report.report import KEY_COLUMNS, Row, rival_name
+from ctnor_cli.report.report import Row, rival_name
 from ctnor_cli.report.text import six_digits
 from ctnor_cli.trace.host import REQUEST, Host
 from ctnor_cli.trace.times import epoch_text
@@ -19,13 +19,16 @@ def number(value: float) -> float | None:
 
 
 def key(host: Host, channel: int, output: int) -> Row:
-    return dict(
-        zip(
-            KEY_COLUMNS,
-            (host.address, *host.inputs.channels[channel][:3], *host.outputs.channels[output][:2]),
-            strict=True,
-        )
-    ) | {"input_endpoint": host.inputs.channels[channel].endpoint or None}
+    (service, remote, role, endpoint), called = host.inputs.channels[channel], host.outputs.channels[output]
+    return {
+        "host": host.address,
+        "input_service": service,
+        "input_remote": remote,
+        "input_role": role,
+        "output_service": called.service,
+        "output_remote": called.remote,
+        "input_endpoint": endpoint or None,
+    }
 
 
 def rival_text(host: Host, rival: int) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from ctnor_cli.errors import CtnorError, naming_files
 from ctnor_cli.inference.clock import on_whole_ticks
 from ctnor_cli.inference.dependencies.discoveries import discover
-from ctnor_cli.inference.dependencies.rounds import Task, analyse_host
+from ctnor_cli.inference.dependencies.rounds import Task
 from ctnor_cli.inference.parents.assign import Parents, assign
 from ctnor_cli.inference.parents.forest import forest_of
 from ctnor_cli.inference.parents.ids import span_ids
@@ -21,12 +21,14 @@ from ctnor_cli.report.traces.entries import entry_spans
 from ctnor_cli.report.traces.rows import COLUMNS
 from ctnor_cli.runtime.pools import open_pool
 from ctnor_cli.runtime.stopwatch import timed
+from ctnor_cli.runtime.threads import largest_first
 from ctnor_cli.trace.arrays import Column, distinct
 from ctnor_cli.trace.channels import hosts, why_nothing
 from ctnor_cli.trace.host import REPLY, Host
 from ctnor_cli.trace.selection import selected
 from ctnor_cli.trace.trace import Trace
 from ctnor_cli.workflows.shared.first_run import compiling_aside
+from ctnor_cli.workflows.shared.hosts import analyse_hosts
 from ctnor_cli.workflows.shared.naming import labels_at
 from ctnor_cli.workflows.shared.settings import Settings, Source
 
@@ -78,13 +80,14 @@ def _parents(callers: Sequence[Host], trace: Trace, settings: Settings) -> list[
     task = Task(replace(settings.model, inputs="requests"), bound=True)
     with open_pool(settings.run, forks=True) as pool:
         with timed("dependencies"):
-            found = discover(pool.map(partial(analyse_host, task), callers, "hosts"), settings.discovery)
+            found = discover(analyse_hosts(task, callers, pool), settings.discovery)
         work = [
             (host, links.links[links.dependent], trace.endpoint[host.outputs.event])
             for host, links in zip(callers, found.hosts, strict=True)
         ]
         with timed("parents"):
-            return pool.map(partial(_assign, settings.model.window_seconds), work, "parents")
+            sizes = [len(host.outputs.time) for host in callers]
+            return largest_first(pool, partial(_assign, settings.model.window_seconds), work, sizes, "parents")
 
 
 def _assign(window_s: float, work: tuple[Host, Column, Column]) -> Parents:
