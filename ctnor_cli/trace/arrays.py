@@ -28,12 +28,16 @@ def offsets_of(counts: Column) -> Integers:
     return offsets
 
 
+def ranges(first: Integers, counts: Integers) -> Integers:
+    """So many successive numbers from each `first` on, end to end."""
+    numbers = np.repeat(first - offsets_of(counts)[:-1], counts)
+    numbers += np.arange(len(numbers))
+    return numbers
+
+
 def rows_of(offsets: Integers, groups: Column) -> Integers:
     """The rows of `groups`, one group after another."""
-    counts = offsets[groups + 1] - offsets[groups]
-    rows = np.repeat(offsets[groups] - offsets_of(counts)[:-1], counts)
-    rows += np.arange(len(rows))
-    return rows
+    return ranges(offsets[groups], offsets[groups + 1] - offsets[groups])
 
 
 def count_within(offsets: Integers, chosen: Mask) -> Integers:

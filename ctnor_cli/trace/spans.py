@@ -14,10 +14,10 @@ def union(parts: Iterable[Integers]) -> Integers:
     spans = np.concatenate([NO_SPANS, *parts])
     if not len(spans):
         return spans
-    spans = spans[np.argsort(spans[:, 0])]
-    reach = np.maximum.accumulate(spans[:, 1])
-    opens = np.append(True, spans[1:, 0] > reach[:-1])
-    return np.column_stack([spans[opens, 0], reach[np.append(opens[1:], True)]])
+    # A span ends wherever as many parts have stopped as have started.
+    starts, stops = np.sort(spans[:, 0]), np.sort(spans[:, 1])
+    apart = starts[1:] > stops[:-1]
+    return np.column_stack([starts[np.append(True, apart)], stops[np.append(apart, True)]])
 
 
 def clip(spans: Integers, start: int, stop: int) -> Integers:

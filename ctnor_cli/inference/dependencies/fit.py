@@ -12,7 +12,7 @@ from ctnor_cli.model.design import Design
 from ctnor_cli.model.grid import ANSWERED, OPEN
 from ctnor_cli.model.pairs import Pairs
 from ctnor_cli.model.solver import Bounds, Solution, bounds, solve
-from ctnor_cli.trace.arrays import offsets_of, rows_of
+from ctnor_cli.trace.arrays import offsets_of, ranges, rows_of
 
 CLEAR = 10.0  # a statistic that one column reaches by chance about once in a thousand
 NEGLIGIBLE = 0.01  # of an event
@@ -47,9 +47,7 @@ class Fit:
         """The pair of each column; `len(channel)` for the background."""
         pair = np.full(self.design.first_column[-1], len(self.channel))
         widths = self.stop - self.first
-        pair[np.arange(widths.sum()) + np.repeat(self.first - (widths.cumsum() - widths), widths)] = np.repeat(
-            np.arange(len(widths)), widths
-        )
+        pair[ranges(self.first, widths)] = np.repeat(np.arange(len(widths)), widths)
         return pair
 
     def by_pair(self, values: np.ndarray) -> Floats:

@@ -79,11 +79,16 @@ class Timeline:
         return counts / np.maximum(self.inputs.counts, 1)[:, None]
 
     def block(self, real_time: Times) -> Integers:
-        spans = self.host.spans
-        lengths = spans[:, 1] - spans[:, 0]
-        span = np.maximum(np.searchsorted(spans[:, 0], real_time, "right") - 1, 0)
-        elapsed = (lengths.cumsum() - lengths)[span] + np.clip(real_time - spans[span, 0], 0, lengths[span])
-        return np.minimum((elapsed / lengths.sum() * self.blocks).astype(np.int64), self.blocks - 1)
+        return np.searchsorted(self._block_edges, real_time, "right")
+
+    @cached_property
+    def _block_edges(self) -> Times:
+        """The real times at which one block gives way to the next."""
+        starts, stops = self.host.spans.T
+        watched = np.cumsum(stops - starts)
+        elapsed = np.ceil(np.arange(1, self.blocks) / self.blocks * watched[-1]).astype(np.int64)
+        span = np.searchsorted(watched, elapsed)
+        return stops[span] - (watched[span] - elapsed)
 
 
 def _end_to_end(host: Host, grid: Grid) -> tuple[Times, Times | None]:
