@@ -14,7 +14,7 @@ from ctnor_cli.capture.packets import Packets, Tally
 from ctnor_cli.capture.reader import read_packets
 from ctnor_cli.capture.source import Source
 from ctnor_cli.errors import CtnorError
-from ctnor_cli.runtime.threads import consume
+from ctnor_cli.runtime.threads import pipelined
 from ctnor_cli.trace.activity import Activity
 from ctnor_cli.trace.arrays import Column, Integers
 from ctnor_cli.trace.faults import Fault
@@ -76,7 +76,7 @@ def read_file(
 ) -> CaptureFile | EventFile:
     """Read a file of any kind. A `summary` of a capture has its tally and spans, but no flows or bursts.
 
-    If `threaded`, a capture's packets are folded on a second thread.
+    If `threaded`, a capture's packets are translated on a second thread, and folded on a third.
     """
     head = source.peek(HEAD_SIZE)
     if is_saved(head):
@@ -104,7 +104,8 @@ def read_capture(
         if not summary:
             folder.add(correction.skew.undone(packets) if correction.skew else packets)
 
-    consume(fold, translation.undone(_watched(batches, activity)), threaded=threaded)
+    for _ in pipelined(fold, translation.undone(_watched(batches, activity), threaded=threaded), threaded=threaded):
+        pass
     return CaptureFile(
         source.name, tally, clock, correction, translation.copies, *activity.observed(), *folder.finish()
     )

@@ -1,7 +1,7 @@
 """Running independent pieces of work on several cores, with results in a fixed order."""
 
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Protocol, TypeVar
@@ -17,19 +17,20 @@ class Pool(Protocol):
         """`function` of each item, in the items' order. `label` names the items on a progress bar."""
 
 
-def consume(function: Callable[[Item], None], items: Iterable[Item], *, threaded: bool) -> None:
-    """Call `function` on each item in turn. If `threaded`, that happens while the next item is being made."""
+def pipelined(function: Callable[[Item], Result], items: Iterable[Item], *, threaded: bool) -> Iterator[Result]:
+    """Like `map`. If `threaded`, another thread takes the items in turn, each while the next is being made."""
     if not threaded:
-        for item in items:
-            function(item)
+        yield from map(function, items)
         return
     with ThreadPoolExecutor(1) as executor:
-        previous = executor.submit(lambda: None)
+        previous = None
         for item in items:
             current = executor.submit(function, item)
-            previous.result()
+            if previous:
+                yield previous.result()
             previous = current
-        previous.result()
+        if previous:
+            yield previous.result()
 
 
 def largest_first(

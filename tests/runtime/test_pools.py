@@ -5,7 +5,7 @@ import pytest
 
 from ctnor_cli.errors import CtnorError
 from ctnor_cli.runtime.pools import RunSettings, open_pool
-from ctnor_cli.runtime.threads import Threads, consume, largest_first
+from ctnor_cli.runtime.threads import Threads, largest_first, pipelined
 
 
 @pytest.mark.parametrize("jobs", [1, 3])
@@ -21,13 +21,13 @@ def test_bad_settings(options):
 
 
 @pytest.mark.parametrize("threaded", [False, True])
-def test_items_are_consumed_in_order_and_an_error_ends_it(threaded):
+def test_items_are_pipelined_in_order_and_an_error_ends_it(threaded):
     taken = []
-    consume(taken.append, iter(range(100)), threaded=threaded)
-    assert taken == list(range(100))
+    results = pipelined(lambda item: taken.append(item) or -item, iter(range(100)), threaded=threaded)
+    assert [-result for result in results] == taken == list(range(100))
     for items in ([1, 0], itertools.count()):
         with pytest.raises(ZeroDivisionError):
-            consume(lambda item: 1 / item, items, threaded=threaded)
+            list(pipelined(lambda item: 1 / item, items, threaded=threaded))
 
 
 def test_the_largest_items_start_first_and_the_results_keep_their_order():
