@@ -85,6 +85,7 @@ _EVIDENCE = _having(edges_s=_NUMBERS, observed=_NUMBERS, fitted=_NUMBERS, chance
 _INPUT = {**dict.fromkeys(INPUT_COLUMNS, _text), "input_endpoint": lambda value: value is None or _text(value)}
 _OUTPUT = dict.fromkeys(OUTPUT_COLUMNS, _text)
 _CAUSE = _having(**_INPUT, share=_amount, evidence=_EVIDENCE)
+_PLACEBO = _having(tests=_amount, p_values=_list_of(_amount), false_discoveries=_amount)
 _DETAILS = {
     "settings": _having(),
     "hosts": _list_of(_text),
@@ -96,5 +97,5 @@ _DETAILS = {
     "names": _dict_of(_text),
     "undecided": _list_of(_having()),
     "models": _list_of(_having(**_OUTPUT, causes=_list_of(_CAUSE))),
-    "placebo": _having(tests=_amount, p_values=_list_of(_amount), false_discoveries=_amount),
+    "placebo": lambda value: _PLACEBO(value) and _amount(value.get("in_step", 0)),
 }

@@ -87,6 +87,10 @@ def placebo_summary(placebo: Placebo) -> str:
     verdict = "The p-values hold here." if placebo["holds"] else "The p-values do NOT hold here: doubt the weaker rows."
     if placebo["holds"] and placebo["tests"] < TELLING_TESTS:
         verdict = "That is too few tests to tell whether the p-values hold."
+    if in_step := placebo.get("in_step"):
+        verdict = (
+            f"Shifted by its own period, the input of {counted(in_step, 'undecided pair')} fits as well. {verdict}"
+        )
     return (
         f"Placebo: with the inputs shifted in time, so that none is a cause, {placebo['false_discoveries']:,} of "
         f"{counted(placebo['tests'], 'test')} would have been listed. {verdict}"

@@ -107,8 +107,10 @@ def _placebo(pool: Pool, task: Task, analysed: Sequence[Host], found: Discoverie
         verdict,
     )
 
-    result = verdict(pool.map(partial(placebo_links, task), analysed, "placebos"), found.cutoff, settings.discovery.fdr)
+    result = verdict(pool.map(partial(placebo_links, task), analysed, "placebos"), found, settings.discovery.fdr)
     summary = f"{result['share_below']['0.01']:.1%} of {result['tests']:,} time-shifted inputs have p <= 0.01"
+    if result["in_step"]:
+        summary += f", and timing cannot tell {counted(result['in_step'], 'pair')} from timers in step"
     if result["holds"]:
         log.debug("the null holds on this capture: %s", summary)
     else:

@@ -22,6 +22,11 @@ def test_false_rows_are_as_rare_as_promised_and_true_ones_are_found(test, kind, 
     assert stats.binomtest(false, false + found, 0.05, "greater").pvalue > 0.02
 
 
+def test_many_long_stalls_make_no_dependency():
+    """Wide bins take over the leak's events there, and a stall begins before its first request."""
+    assert calibration.dependencies("A host that stalls", {"stalls": 40, "length": 1, "rate": 10}, range(20)).false == 0
+
+
 def unchanged(fit, _):
     return fit, fit.outputs * 0.0
 

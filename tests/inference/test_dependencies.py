@@ -9,6 +9,7 @@ from benchmarks.evaluate.traffic import Traffic
 from ctnor_cli.errors import CtnorError
 from ctnor_cli.inference.dependencies import fitting, rounds
 from ctnor_cli.inference.dependencies import shared_shapes as sharing
+from ctnor_cli.inference.dependencies.discoveries import Discoveries
 from ctnor_cli.inference.dependencies.links import RHYTHM
 from ctnor_cli.inference.dependencies.placebo import placebo_links, verdict
 from ctnor_cli.inference.dependencies.rounds import Task
@@ -196,8 +197,8 @@ def test_the_placebo_passes_a_sound_test_and_fails_an_unsound_one():
 
     host = make_host([busy_half() for _ in range(6)], [busy_half() for _ in range(6)], 200)
     sound, unsound = ModelSettings(), ModelSettings(method="cooccurrence", window=0.2)
-    assert verdict([placebo_links(Task(sound), host)], 0, 0.05)["holds"]
-    assert not verdict([placebo_links(Task(unsound), host)], 0, 0.05)["holds"]
+    assert verdict([placebo_links(Task(sound), host)], Discoveries([], 0, 0), 0.05)["holds"]
+    assert not verdict([placebo_links(Task(unsound), host)], Discoveries([], 0, 0), 0.05)["holds"]
 
 
 def test_a_shape_that_did_not_converge_is_reported(monkeypatch):

@@ -93,6 +93,19 @@ def test_the_placebo_is_quiet_on_the_sample_and_warns_of_a_baseline(ctnor, sampl
     assert "the null does not hold on this capture" in unsound.stderr
 
 
+@pytest.mark.parametrize(("true_rows", "holds"), [(0, False), (30, True)])
+def test_the_placebo_fails_where_many_pairs_only_keep_in_step(ctnor, tmp_path, true_rows, holds):
+    rng, minutes = np.random.default_rng(0), 60 * np.arange(1, 16)
+    inputs = {"report": minutes + rng.exponential(0.001, 15), "page": rng.uniform(0, 960, 200)}
+    outputs = {"backup": minutes + 0.05 + rng.exponential(0.001, 15)}
+    outputs |= {f"store{n}": inputs["page"] + rng.exponential(0.01, 200) for n in range(true_rows)}
+    table(path := tmp_path / "events.csv", inputs, outputs)
+    run = ctnor("deps", path, "--inputs", "requests", "--placebo", "--format", "json")
+    report = json.loads(run.stdout)
+    assert (len(report["rows"]), report["placebo"]["in_step"], report["placebo"]["holds"]) == (true_rows, 1, holds)
+    assert ("timing cannot tell 1 pair from timers in step" in run.stderr) != holds
+
+
 def test_a_crowd_of_passing_clients_is_counted_and_can_be_asked_for(ctnor, samples, monkeypatch):
     monkeypatch.setattr("ctnor_cli.workflows.shared.hosts.CROWD", 3)
     monkeypatch.setattr("ctnor_cli.workflows.shared.hosts.FEW_CALLS", 10_000)

@@ -107,6 +107,13 @@ class Attributed:
         return (share * length)[: len(self.row)]
 
     @cached_property
+    def evidence(self) -> Floats:
+        """About what each entry adds to the log-likelihood. A wide bin that stands in for the leak adds nothing."""
+        fit = self.fit
+        usual = fit.design.events / fit.stage.timeline.seconds
+        return self.share * np.log(np.maximum(fit.solution.intensity / usual[fit.row_output], 1))[self.row]
+
+    @cached_property
     def began(self) -> Times:
         """When each cause came, in real time."""
         return self.fit.stage.timeline.real_time[self.fit.rows[self.row]] - (

@@ -8,6 +8,8 @@ from ctnor_cli.model.arrays import Floats, Mask, sum_by
 from ctnor_cli.runtime.units import NANOSECONDS
 from ctnor_cli.trace import spans as observed
 
+MARGIN = 1.25  # on the odds: a stall also holds the calls that were due just before its first request came
+
 
 def against_holding(calls: Attributed, candidate: Mask) -> Floats:
     """Calls that are missing while requests are served, and come as those end, are no more than were due anyway.
@@ -25,10 +27,8 @@ def against_holding(calls: Attributed, candidate: Mask) -> Floats:
     idle, during, at_end = (sum_by(fit.row_output, (1 - fit.follows) * part) for part in (~busy, busy & ~ends, ends))
     missing, extra = idle / idle_s * (busy_s - ending_s) - during, at_end - idle / idle_s * ending_s
     # The control shows if over half of the calls that were due are missing, and those account for much of the extra.
+    chance = MARGIN * busy_s / (MARGIN * busy_s + idle_s)
     for output in np.flatnonzero((missing > during) & (missing > extra / 4)).tolist():
-        p_values[output] = binomial_excess(during[output] + at_end[output], idle[output], busy_s / timeline.seconds)
-    return (
-        p_values[fit.output]
-        * candidate
-        * (2 * calls.total(calls.share**2 * busy[calls.row]) > calls.total(calls.share**2))
-    )
+        p_values[output] = binomial_excess(during[output] + at_end[output], idle[output], chance)
+    mostly_busy = 2 * calls.total(calls.evidence * busy[calls.row]) > calls.total(calls.evidence)
+    return p_values[fit.output] * candidate * mostly_busy

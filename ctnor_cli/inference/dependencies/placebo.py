@@ -1,4 +1,4 @@
-"""A check of the null on the user's own capture: inputs moved in time cannot be causes."""
+"""A check of the null on the user's own capture: inputs moved in time, far or by their period, cannot be causes."""
 
 from dataclasses import replace
 from typing import Any
@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.special import bdtrc
 
-from ctnor_cli.inference.dependencies.links import LINK
+from ctnor_cli.inference.dependencies.discoveries import Discoveries
+from ctnor_cli.inference.dependencies.links import LINK, RHYTHM
 from ctnor_cli.inference.dependencies.rounds import Task, rounds
 from ctnor_cli.inference.dependencies.timeline import grid_for
 from ctnor_cli.inference.fdr import Hypotheses, priority, q_values
@@ -52,17 +53,22 @@ def placebo_links(task: Task, host: Host) -> tuple[np.ndarray, Hypotheses]:
     return np.concatenate(links), among
 
 
-def verdict(parts: list[tuple[np.ndarray, Hypotheses]], cutoff: float, fdr: float) -> dict[str, Any]:
-    """Whether small p-values are about as rare as they should be. `cutoff` is that of the real discoveries."""
+def verdict(parts: list[tuple[np.ndarray, Hypotheses]], found: Discoveries, fdr: float) -> dict[str, Any]:
+    """Whether small p-values are as rare as they should be, and few of the real pairs are merely in step."""
     links = np.concatenate([np.empty(0, LINK), *(part for part, _ in parts)])
     among = sum((part for _, part in parts), Hypotheses())
     p_values, weights, tests = links["p_value"], priority(links["input_events"]), among.count
     below = {level: int(np.count_nonzero(p_values <= level)) for level in LEVELS}
-    listed = (p_values <= np.minimum(cutoff * weights, fdr)) | (q_values(p_values, weights, among) <= fdr)
+    listed = (p_values <= np.minimum(found.cutoff * weights, fdr)) | (q_values(p_values, weights, among) <= fdr)
+    uniform = all(not count or bdtrc(count - 1, tests, TOLERATED * level) > ALARM for level, count in below.items())
+    # The shifting control has moved each of these inputs by its period, and that placebo did as well.
+    in_step = sum(rival == RHYTHM for host in found.hosts for rival in host.rivals.values())
+    timers_abound = in_step > fdr * (in_step + sum(int(host.dependent.sum()) for host in found.hosts))
     return {
         "tests": tests,
         "p_values": np.sort(p_values[p_values < 1]).tolist(),
         "false_discoveries": int(listed.sum()),
         "share_below": {str(level): count / max(tests, 1) for level, count in below.items()},
-        "holds": all(not count or bdtrc(count - 1, tests, TOLERATED * level) > ALARM for level, count in below.items()),
+        "holds": uniform and not timers_abound,
+        "in_step": in_step,
     }

@@ -86,12 +86,16 @@ def _shares(model: Row, labels: Labels, colours: list[str]) -> dict[str, Any]:
 
 def trust(reports: Sequence[HostReport]) -> dict[str, Any] | None:
     """The placebo's quantile-quantile points, as (expected, observed, low, high), over all reports that have one."""
-    placebos = [report.placebo for report in reports if isinstance(report, DependencyReport) and report.placebo]
+    placebos: list[Any] = [
+        report.placebo for report in reports if isinstance(report, DependencyReport) and report.placebo
+    ]
     if not placebos:
         return None
     from scipy.special import betaincinv
 
-    total: Any = {key: sum(placebo[key] for placebo in placebos) for key in ("tests", "false_discoveries")}
+    total: Any = {
+        key: sum(placebo.get(key, 0) for placebo in placebos) for key in ("tests", "false_discoveries", "in_step")
+    }
     total["holds"] = all(placebo.get("holds") for placebo in placebos)
     tests, p_values = int(total["tests"]), sorted(p for placebo in placebos for p in placebo["p_values"])
     # The plot is logarithmic, so every small rank is kept and the large ones are thinned.

@@ -62,6 +62,7 @@ class Placebo(TypedDict):
     false_discoveries: int  # how many would have been listed
     share_below: dict[str, float]  # of all tests, by level: "0.05", "0.01", "0.001"
     holds: bool
+    in_step: int  # real pairs whose input fits as well when it is moved by its period; absent from older reports
 
 
 @dataclass(frozen=True, kw_only=True)
