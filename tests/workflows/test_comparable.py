@@ -41,6 +41,13 @@ def test_new_addresses_get_a_warning_that_points_to_workloads(rng):
     assert not compared(site(rng), site(rng, queries=0)).warnings
 
 
+def test_a_caller_that_happens_to_serve_nothing_in_one_period_is_still_there(rng):
+    def jobs():
+        return Calls("worker", "db", "tcp/5432", arrivals(rng, 5), 0.001)
+
+    assert not compared([jobs(), Calls("node", "worker", "tcp/80", np.array([9.0]), 0.001)], [jobs()]).warnings
+
+
 def test_one_service_at_a_new_address_gets_the_warning_too(rng):
     (warning,) = compared(site(rng), site(rng, web="web2")).warnings
     assert "web" in warning and "--workloads" in warning

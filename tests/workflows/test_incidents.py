@@ -197,6 +197,22 @@ def test_a_scan_dates_the_start_and_the_end_of_an_incident(rng, fault, kinds):
     )
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_change_between_two_captures_is_not_dated_to_the_end_of_the_first(seed):
+    rng, traces = np.random.default_rng(seed), []
+    for start, weight, takes in ((0, 0.3, 0.01), (3600, 0.6, 0.025)):
+        time = arrivals(rng, 10)
+        calls = time[rng.random(len(time)) < weight]
+        links = [
+            Calls("user", "web", "tcp/80", time, 0.003),
+            Calls("web", "db", "sql", calls + around(rng, 0.001, calls), takes * rng.lognormal(0, 0.6, len(calls))),
+        ]
+        traces.append(trace_of(links, start=start))
+    rows = scanned(join(traces), host="web").rows
+    assert {row["change"] for row in rows} == {"increased", "takes_longer"}
+    assert [parse_time(row["change_time"]) / 1e9 - EPOCH for row in rows] == pytest.approx([3600] * len(rows), abs=6)
+
+
 def test_outcomes_that_were_not_recorded_are_not_successes(rng):
     before = trace_of(client(rng))
     assert not changes(compared(replace(before, outcome=before.outcome * 0), client(rng, failing=0.2)))

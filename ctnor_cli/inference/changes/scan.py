@@ -92,9 +92,9 @@ def _scan_pair(
 ) -> np.ndarray:
     """A record for each promising cut, or one for the whole trace if there is none."""
     time, calls, runs, log_delays = series
-    whole, rates, timed = slice(0, len(time)), segments.rates(calls), runs.sum() >= 2 * LEAST_DELAYS
+    whole, rates, timed = slice(0, len(time)), segments.rates(time, calls), runs.sum() >= 2 * LEAST_DELAYS
     by_rate = rates.cuts(whole, promising)
-    by_delay = segments.delays(runs, log_delays).cuts(whole, promising) if timed else {}
+    by_delay = segments.delays(time, runs, log_delays).cuts(whole, promising) if timed else {}
     records = [np.empty(0, CHANGE)]
     for places in (by_rate, by_delay):
         times = [int(host.spans[0, 0]), *(int(time[place]) for place in places), int(host.spans[-1, 1]) + 1]

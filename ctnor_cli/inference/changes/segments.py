@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc, chdtri, xlogy
 
-from ctnor_cli.model.arrays import Floats
+from ctnor_cli.model.arrays import Floats, Times
 
 MARGIN = 0.05  # of a stretch's events lie on each side of a single cut
 STEPS = 120  # places at which a passing episode may begin or end
@@ -33,8 +33,9 @@ def allowing_for_search(p_value: Floats, of_episode: bool) -> Floats:
 
 @dataclass(frozen=True)
 class Series:
-    """A `size` and a `value` for each input event, and how unlike the rest of a stretch a part of it is."""
+    """A `time`, `size` and `value` for each input event, and how unlike the rest of a stretch a part of it is."""
 
+    time: Times
     size: Floats
     value: Floats
     contrast: Callable[[slice, Floats, Floats], Floats]  # of the part's share of the stretch's size, and its value
@@ -44,9 +45,13 @@ class Series:
         return size / max(size[-1], 1e-9), np.append(0, self.value[stretch].cumsum())
 
     def best_cut(self, stretch: slice, margin: float = MARGIN) -> tuple[int, float]:
-        share, value = self.running(stretch)
+        """A change may come at any moment, so a long pause, such as that between two captures, is a likelier place."""
+        (share, value), time = self.running(stretch), self.time[stretch]
         statistics = self.contrast(stretch, share, value) * (share > margin) * (share < 1 - margin)
-        return stretch.start + int(statistics.argmax()), float(statistics.max())
+        pauses = np.diff(time, prepend=time[:1], append=time[-1:])
+        log_prior = np.log(np.maximum(pauses, max(np.percentile(pauses, 99), 1)))
+        posterior = np.where(statistics > 0, statistics / 2 + log_prior, 0)
+        return stretch.start + int(posterior.argmax()), float(statistics.max())
 
     def best_episode(self, stretch: slice) -> tuple[list[int], float]:
         """Where a part that begins and ends within the stretch stands out most. No single cut shows a short one."""
@@ -76,7 +81,7 @@ class Series:
         return dict(sorted(found.items()))
 
 
-def rates(calls: Floats) -> Series:
+def rates(time: Times, calls: Floats) -> Series:
     """For the `calls` caused by each input event: the Poisson deviance, scaled down for bursts."""
     size = max(len(calls) // 60, 1)
     blocks = calls[: len(calls) // size * size].reshape(-1, size).sum(axis=1)
@@ -89,10 +94,10 @@ def rates(calls: Floats) -> Series:
         deviance = xlogy(inside, inside / share) + xlogy(outside, outside / (1 - share)) - xlogy(total, total)
         return 2 * deviance / dispersion
 
-    return Series(np.ones(len(calls)), calls, contrast)
+    return Series(time, np.ones(len(calls)), calls, contrast)
 
 
-def delays(calls: Floats, log_delays: Floats) -> Series:
+def delays(time: Times, calls: Floats, log_delays: Floats) -> Series:
     """For the sum of the logarithms of those calls' delays: the squared standard score of a step in their mean."""
 
     def contrast(stretch: slice, share: Floats, inside: Floats) -> Floats:
@@ -101,4 +106,4 @@ def delays(calls: Floats, log_delays: Floats) -> Series:
         enough = np.minimum(share, 1 - share) * count >= 10
         return (inside - share * total) ** 2 / (scatter * np.maximum(share * (1 - share), 1e-9)) * enough
 
-    return Series(calls, log_delays, contrast)
+    return Series(time, calls, log_delays, contrast)

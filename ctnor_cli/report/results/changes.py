@@ -49,6 +49,8 @@ class ChangeReport(HostReport):
     spans: Periods = field(default_factory=lambda: Periods(before=[], after=[]))
     suspects: list[Suspect] = field(default_factory=list)  # the likeliest cause of trouble first
     warnings: list[str] = field(default_factory=list)  # for stderr, also when nothing changed
+    # The keys and `change` of calls that are much worse than they were even at the end of the earlier period.
+    further_steps: list[Row] = field(default_factory=list)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,6 +7,7 @@ import numpy as np
 from ctnor_cli.inference.changes.calls.compare import DURATION_CHANGES, PERCENTILES, RESOLUTION, CallTest
 from ctnor_cli.inference.changes.calls.own_time import own_time
 from ctnor_cli.inference.changes.calls.samples import Sample, Subject
+from ctnor_cli.inference.changes.calls.worsening import is_further_step
 from ctnor_cli.model.arrays import Floats
 from ctnor_cli.report.report import ANY, KEY_COLUMNS, Row
 from ctnor_cli.report.results.changes import FAILURE_CHANGES, PERIODS
@@ -30,6 +31,10 @@ def call_rows(tests: Sequence[CallTest], q_values: Floats, fdr: float) -> list[R
         subjects.add(subject)
         cuts.add((subject, its_cuts))
     return rows
+
+
+def further_steps(tests: Sequence[CallTest]) -> list[Row]:
+    return [_key(test.comparison.subject) | {"change": test.change} for test in tests if is_further_step(test)]
 
 
 def _row(test: CallTest, q_value: float, changed: bool) -> Row:

@@ -18,7 +18,9 @@ def coverage_warnings(known: Sequence[Sequence[Host]]) -> list[str]:
     ports = [{link[1:] for link in counts} for counts in links]
     servers = [{host for host, _ in its} for its in ports]
     moved = {service for _, service in ports[0] - ports[1]} & {service for _, service in ports[1] - ports[0]}
-    lasting_ports, lasting, passing = ports[0] & ports[1], servers[0] & servers[1], servers[0] ^ servers[1]
+    present = [{host for link in counts for host in link[:2]} for counts in links]
+    lasting_ports, lasting = ports[0] & ports[1], servers[0] & servers[1]
+    passing = (servers[0] - present[1]) | (servers[1] - present[0])
 
     def compared(caller: str | None, callee: str, service: str) -> bool:
         if (callee, service) in lasting_ports:

@@ -21,7 +21,7 @@ from ctnor_cli.trace.addresses import address_order
 from ctnor_cli.trace.host import REQUEST, Host
 from ctnor_cli.trace.periods import with_one_output
 from ctnor_cli.trace.times import iso_text
-from ctnor_cli.workflows.changepoint.call_rows import call_rows
+from ctnor_cli.workflows.changepoint.call_rows import call_rows, further_steps
 from ctnor_cli.workflows.shared.models import output_model, shares_of
 from ctnor_cli.workflows.shared.rows import key, number, rival_text, warn_of_unconverged
 from ctnor_cli.workflows.shared.settings import Settings
@@ -68,6 +68,7 @@ def change_report(
         hosts=sorted(analysed, key=address_order),
         hypotheses=verdicts.hypotheses,
         models=fitted,
+        further_steps=further_steps(tests),
     )
 
 

@@ -42,12 +42,14 @@ class Baseline:
         """Keep track of the reported pairs under the names that they have in `rows`."""
         self.reported = with_heirs(self.reported, map(pair_of, rows))
 
-    def echoes(self, row: Row) -> bool:
+    def echoes(self, row: Row, worsened: set[Incident]) -> bool:
         """The period in which a change began holds both behaviours, so the next differs from it the same way."""
+        incident = row.get("suspect"), row.get("suspect_change")
+        if incident in worsened:
+            return False
         reported = self.reported.get(pair_of(row))
         again = reported is not None and reported.direction == _direction(row)
-        known = (row.get("suspect"), row.get("suspect_change")) in self.incidents
-        return again or (known and not self._fails_anew(row))
+        return again or (incident in self.incidents and not self._fails_anew(row))
 
     def _fails_anew(self, row: Row) -> bool:
         """Whether a further port of the suspect fails, which was sound throughout the period of the first failure."""

@@ -7,14 +7,17 @@ from typing import Any
 
 from ctnor_cli.errors import log
 from ctnor_cli.report.report import Row
-from ctnor_cli.report.results.changes import ChangeReport
+from ctnor_cli.report.results.changes import ChangeReport, about_calls
+from ctnor_cli.trace.channels import TOO_SHORT_S
 from ctnor_cli.trace.joining import join
 from ctnor_cli.trace.routes import with_common_routes
+from ctnor_cli.trace.spans import duration
 from ctnor_cli.trace.trace import Trace
 from ctnor_cli.workflows.changepoint.run import compare
 from ctnor_cli.workflows.changepoint.suspects import with_suspects
 from ctnor_cli.workflows.monitor.baseline import Baseline
-from ctnor_cli.workflows.monitor.pairs import pair_of
+from ctnor_cli.workflows.monitor.pairs import called_port, pair_of
+from ctnor_cli.workflows.monitor.state import Incident
 from ctnor_cli.workflows.monitor.upgrade import beyond_counting, with_outcomes
 from ctnor_cli.workflows.shared.rows import number
 from ctnor_cli.workflows.shared.settings import Settings
@@ -47,7 +50,8 @@ def news(baseline: Baseline, trace: Trace, settings: Settings, *, models: bool) 
     rows = []
     for start, report in reports.items():
         own = [row for row in report.rows if starts.get(pair_of(row), first) == start]
-        own = [_unchanged(row) if row["changed"] and baseline.echoes(row) else row for row in own]
+        worse = _worsened(report)
+        own = [_unchanged(row) if row["changed"] and baseline.echoes(row, worse) else row for row in own]
         rows += _on_their_own(own, report.rows, settings.discovery.fdr)
     if not alike:
         log.debug("the baseline was counted by other rules, so only some changes can be told; a new one starts here")
@@ -59,7 +63,9 @@ def news(baseline: Baseline, trace: Trace, settings: Settings, *, models: bool) 
         ]
 
     # What cannot be compared is said when it arises, and not for as long as the baseline remembers it.
-    warnings = whole.warnings if alike and not baseline.incidents else []
+    # The first moments of a file that has just been begun lack many services by chance.
+    brief = duration(trace.spans) < min(TOO_SHORT_S, duration(before.spans) / 10)
+    warnings = whole.warnings if alike and not baseline.incidents and not brief else []
     if warnings and len(periods) > 1 and not against(max(periods)).warnings:
         warnings = []
     origin = {output_of(row): starts.get(pair_of(row), first) for row in rows if row["changed"]}
@@ -70,6 +76,16 @@ def news(baseline: Baseline, trace: Trace, settings: Settings, *, models: bool) 
         if origin.get(output_of(model), first if settings.discovery.all else None) == start
     ]
     return with_suspects(replace(whole, rows=rows, models=fitted if models else None, warnings=warnings))
+
+
+def _worsened(report: ChangeReport) -> set[Incident]:
+    """The suspects to which all calls that changed took a further step."""
+    steps, agree = {(pair_of(row), row["change"]) for row in report.further_steps}, dict[Incident, bool]()
+    for row in report.rows:
+        incident = Incident(row.get("suspect", ""), row["change"])
+        if row["changed"] and about_calls(row) and called_port(pair_of(row))[0] == incident.host:
+            agree[incident] = agree.get(incident, True) and (pair_of(row), row["change"]) in steps
+    return {incident for incident, all_do in agree.items() if all_do}
 
 
 def _unchanged(row: Row, change: str = "none") -> Row:

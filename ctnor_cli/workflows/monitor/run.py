@@ -9,10 +9,12 @@ from typing import Any
 from ctnor_cli.errors import CtnorError, log, naming_files
 from ctnor_cli.report.report import Report
 from ctnor_cli.report.results.changes import CHANGE_COLUMNS, ChangeReport, MonitorReport, Periods
+from ctnor_cli.trace import outcomes
 from ctnor_cli.trace.channels import hosts, why_nothing
 from ctnor_cli.trace.joining import join
 from ctnor_cli.trace.times import iso_text
 from ctnor_cli.trace.trace import RULES, Trace
+from ctnor_cli.workflows.changepoint.pairing import has_pairs
 from ctnor_cli.workflows.monitor import folder as files
 from ctnor_cli.workflows.monitor.baseline import Baseline
 from ctnor_cli.workflows.monitor.captures import Capture, read_unseen
@@ -73,7 +75,7 @@ def monitor(
                 for warning in found.warnings:
                     log.warning("%s: %s", paths[0], warning)
         whole = join(list(running.periods.values()))
-        if captures and not hosts(whole, settings.channels):
+        if captures and not _can_change(whole, settings):
             log.warning("there is nothing to monitor yet. %s", why_nothing(whole, settings.channels))
         report = named(_joined(reports, whole, names, learning, settings, baseline), whole.names, settings.names)
 
@@ -87,6 +89,14 @@ def monitor(
         finally:
             files.tidy(folder)
     return report
+
+
+def _can_change(trace: Trace, settings: Settings) -> bool:
+    """Even a plain client's calls can fail or slow down, if the trace shows how they ended."""
+    known = hosts(trace, settings.channels, testable=False)
+    streams = (each for host in known for each in (host.inputs, host.outputs))
+    ended = any((each.end > each.time).any() or (each.outcome != outcomes.UNKNOWN).any() for each in streams)
+    return (ended and not trace.one_direction) or any(map(has_pairs, known))
 
 
 def _recall(folder: Path, settings: Settings) -> State:

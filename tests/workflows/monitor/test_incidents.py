@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import pytest
 
 from ctnor_cli.inference.dependencies import rounds
@@ -30,6 +31,51 @@ def test_trouble_and_its_end_are_one_mail_each(tmp_path, run, trouble, changes, 
     assert list(sent) == [2, 5]
     for done, change in zip(sent.values(), changes, strict=True):
         assert (APP, DB, change, DB) in {(r["host"], r["output_remote"], r["change"], r["suspect"]) for r in done.rows}
+
+
+@pytest.mark.parametrize("since", [0, 0.3, 0.6])
+def test_a_slowdown_that_gets_much_worse_is_a_second_mail(tmp_path, run, since):
+    story = [{}, {"db_takes": 12, "since": since}, {"db_takes": 300}, {"db_takes": 300}]
+    assert list(mails(tmp_path, run, story, "--by=service")) == [1, 2]
+
+
+def logged_calls(path, start, times, outcomes):
+    rows = (f"{1.7e9 + start + time},out,sql,app,db,{how}\n" for time, how in zip(times, outcomes, strict=True))
+    path.write_text("time,direction,service,host,remote,outcome\n" + "".join(rows))
+    return path
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    ("story", "expected"),
+    [
+        ([(0.05, 0), (1, 0), (1, 0)], [True, True, False]),
+        ([(0.04, 0.5), (1, 0), (1, 0)], [True, True, False]),
+        ([(1, 0.9), (1, 0), (1, 0)], [True, False, False]),
+        ([(0.3, 0.85), (0.3, 0), (0.3, 0)], [True, False, False]),
+    ],
+)
+def test_an_outage_after_some_failures_is_a_mail_and_one_that_began_late_is_not(tmp_path, run, story, expected, seed):
+    """Each capture has a share of calls that fail, and the share of the capture after which that holds."""
+    rng, times, mailed, earlier = np.random.default_rng(seed), np.linspace(0, 120, 2000, endpoint=False), [], 0
+    for number, (share, since) in enumerate([(0, 0), *story]):
+        fails = rng.random(len(times)) < np.where(times >= 120 * since, share, earlier)
+        path = logged_calls(tmp_path / f"{number}.csv", 120 * number, times, np.where(fails, "refused", "answered"))
+        done = run(path)
+        mailed.append(bool(done.stdout or done.stderr))
+        earlier = share
+    assert mailed == [False, *expected]
+
+
+def test_the_first_moments_of_a_new_file_bring_no_warning(tmp_path, run):
+    def logged(name, seconds, start, callee):
+        times = np.arange(0, seconds, 0.1)
+        rows = (f"{1.7e9 + start + time:.1f},out,sql,app,{callee},answered\n" for time in times)
+        (path := tmp_path / name).write_text("time,direction,service,host,remote,outcome\n" + "".join(rows))
+        return run(path).stderr
+
+    assert not logged("a.csv", 120, 0, "db") and not logged("b.csv", 1, 120, "rare")
+    assert "could not be compared" in logged("c.csv", 120, 121, "moved")
 
 
 def test_another_change_during_an_incident_is_a_mail(tmp_path, run):

@@ -61,7 +61,7 @@ def _cuts(sample: Sample, values: Column, spans: Times) -> dict[int, bool]:
     """The times at which the mean of `values` steps, each with whether it bounds an episode."""
     time, step = sample.time, max(round(duration(spans) * 1e9 / STEPS), SHORTEST_STEP)
     _, first, block = np.unique(time // step, return_index=True, return_inverse=True)
-    series = segments.delays(np.bincount(block).astype(float), sum_by(block, values))
+    series = segments.delays(time[first], np.bincount(block).astype(float), sum_by(block, values))
     cuts = series.cuts(slice(0, len(first)), PROMISING)
     return {int(time[first[place]]): of_episode for place, of_episode in cuts.items() if 0 < place < len(first)}
 
