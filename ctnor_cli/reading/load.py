@@ -11,6 +11,7 @@ from ctnor_cli.errors import CtnorError, log
 from ctnor_cli.reading.files import CaptureFile, EventFile, read_file
 from ctnor_cli.reading.mending import checked_traffic, on_one_clock
 from ctnor_cli.reading.sources import Path, read_each
+from ctnor_cli.reading.two_sides import translated_between
 from ctnor_cli.reading.vantage import Outline, clocks_differ, outline, series_spans
 from ctnor_cli.runtime.threads import Pool, Threads
 from ctnor_cli.trace import spans as observed
@@ -39,6 +40,12 @@ def load(sources: Sequence[Path], read: ReadSettings, pool: Pool) -> Trace:
         traces += [_from_captures(captures, read, pool)] if captures else []
         return replace(join(traces), events=read.events)
 
+    if read.events == "calls" and (sides := translated_between(captures)):
+        log.warning(
+            "%s and %s hold the same packets before and after address translation, so those calls count twice; "
+            "join the files with mergecap, or capture with `-i any`",
+            *sides,
+        )
     outlines = [outline(file) for file in captures]
     places: dict[str | None, list[CaptureFile]] = {}
     apart = clocks_differ(captures)

@@ -54,6 +54,24 @@ def test_a_translated_connection_is_the_one_between_its_real_ends(read, path, op
     assert_alike(read(in_order(seen_as(wire, client, PATHS[path]))), read(wire))
 
 
+@pytest.mark.parametrize("opened", [True, False])
+@pytest.mark.parametrize(
+    ("views", "warns"),
+    [
+        (PATHS["service address"], True),
+        (PATHS["service address over IPv6"], True),
+        (PATHS["masquerading to a random port"], True),
+        (PATHS["node port"], False),  # No host has the calls twice.
+        ([(POD, BACKEND), (POD, BACKEND)], False),
+    ],
+)
+def test_the_two_sides_in_two_files_get_a_warning(ctnor, tmp_path, views, warns, opened):
+    client = views[0][0]
+    wire = conversation(client, views[-1][1], opened)
+    files = [written(tmp_path / f"{at}.pcap", in_order(seen_as(wire, client, [view]))) for at, view in enumerate(views)]
+    assert ("before and after address translation" in ctnor("channels", *files).stderr) == warns
+
+
 @pytest.mark.parametrize("path", PATHS)
 def test_translated_datagrams(read, path):
     client, server = PATHS[path][0][0], PATHS[path][-1][1]
