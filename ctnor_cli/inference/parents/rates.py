@@ -43,7 +43,8 @@ def closing_densities(counts: Floats) -> Floats:
 
 def fitted_rates(waits: Column, marks: int) -> tuple[Integers, Floats]:
     """The keys of the rows, and their rates. Each level's rows have those of the level before as their prior."""
-    contexts, which, visits = np.unique(waits["context"], return_inverse=True, return_counts=True)
+    contexts, visits = np.unique(waits["context"], return_counts=True)
+    which = np.searchsorted(contexts, waits["context"])  # `return_inverse` is slow among so many equal values.
     (bins, into), mark = binned(waits["gap"]), np.ascontiguousarray(waits["mark"])
     keys, row = [np.arange(PHASES)], level_key(contexts, 0)  # For each context, its row on this level, or -1.
     rates = [_posterior(vague_rates(marks), row[which] * BINS + bins, into, mark)]

@@ -81,4 +81,4 @@ def lines(parts: Sequence[str | Cells], count: int, between: str = "") -> Iterat
     step = PIECE // max(sum(column(slice(0, 1)).shape[1] for column in columns), 1) + 1
     for first in range(0, count, step):
         matrix = np.hstack([column(slice(first, first + step)) for column in columns])
-        yield matrix.tobytes().replace(bytes([_FILLER]), b"").decode()[0 if first else len(between) :]
+        yield matrix.tobytes().translate(None, bytes([_FILLER])).decode()[0 if first else len(between) :]
