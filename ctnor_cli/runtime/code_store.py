@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 PACKAGE = Path(__file__).parents[1]
+SHIPPED = PACKAGE / "machine_code"  # Only a wheel has it.
 
 
 class MachineCode(NamedTuple):

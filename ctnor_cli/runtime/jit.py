@@ -16,12 +16,13 @@ from typing import Any, TypeVar, cast
 
 import llvmlite.binding as llvm
 
-from ctnor_cli.runtime.code_store import CodeStore, MachineCode, cache_folder
+from ctnor_cli.runtime.code_store import SHIPPED, CodeStore, MachineCode, cache_folder
 from ctnor_cli.runtime.signatures import Signature, describe, word_format
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _ENTRY = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_char_p, ctypes.c_char_p)  # of the arguments and room for the results
+_X86_64_V3 = ("avx", "avx2", "bmi", "bmi2", "f16c", "fma", "lzcnt", "movbe", "xsave")  # of the psABI, beyond v2
 _FIRST_PROCESS = os.getpid()
 _steps: list[Callable[..., Any]] = []
 _lock = threading.Lock()
@@ -52,9 +53,9 @@ def compiled(function: Function) -> Function:
 
 
 def awaits_cache(loop: Any) -> bool:
-    """Whether a compiled function has a cache on disk, and is not there yet."""
+    """Whether a compiled function has a cache on disk, and is neither there yet nor in the package."""
     store = _store(loop.__wrapped__) if hasattr(loop, "__wrapped__") else None
-    return store is not None and store.is_empty()
+    return store is not None and store.is_empty() and _store_in(str(SHIPPED), loop.__wrapped__).is_empty()
 
 
 class _Version:
@@ -77,8 +78,11 @@ class _Version:
 
 
 def _machine_code(function: Callable[..., Any], signature: Signature) -> MachineCode:
-    store, key = _store(function), (signature, _processor(), os.environ.get("NUMBA_BOUNDSCHECK"))
-    if store and (code := store.load(key)):
+    # The code finds an array's fields behind the header of a Python object, and needs nothing else of Python.
+    key = signature, _processor(), object.__basicsize__, os.environ.get("NUMBA_BOUNDSCHECK")
+    if code := _store_in(str(SHIPPED), function).load(key):
+        return code
+    if (store := _store(function)) and (code := store.load(key)):
         return code
     code = import_compiler().compile_loop(function, signature, _steps, _target_machine())
     if store:
@@ -87,9 +91,12 @@ def _machine_code(function: Callable[..., Any], signature: Signature) -> Machine
 
 
 def _store(function: Callable[..., Any]) -> CodeStore | None:
-    source, name = function.__code__.co_filename, f"{function.__module__}.{function.__name__}"
-    folder = cache_folder(os.path.dirname(source))
-    return CodeStore(folder, f"{name}.{sys.implementation.cache_tag}", source) if folder else None
+    folder = cache_folder(os.path.dirname(function.__code__.co_filename))
+    return _store_in(folder, function) if folder else None
+
+
+def _store_in(folder: str, function: Callable[..., Any]) -> CodeStore:
+    return CodeStore(folder, f"{function.__module__}.{function.__name__}", function.__code__.co_filename)
 
 
 @cache
@@ -103,15 +110,16 @@ def import_compiler() -> ModuleType:
 
 
 @cache
-def _processor() -> tuple[str, str, str]:
-    """This machine's target triple, model and features."""
+def _processor() -> tuple[str, str]:
+    """This machine's target triple, and a family of processors so wide that code for it can move between machines."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     try:
-        features = llvm.get_host_cpu_features().flatten()
+        features = llvm.get_host_cpu_features()
     except RuntimeError:  # LLVM cannot tell on every platform.
-        features = ""
-    return llvm.get_process_triple(), llvm.get_host_cpu_name(), features
+        features = {}
+    triple = llvm.get_process_triple()
+    return triple, "x86-64-v3" if triple.startswith("x86_64") and all(map(features.get, _X86_64_V3)) else ""
 
 
 @cache
@@ -120,7 +128,7 @@ def _loader() -> Any:
 
 
 def _target_machine() -> Any:
-    triple, model, features = _processor()
+    triple, family = _processor()
     target = llvm.Target.from_triple(triple)
     relocation = "static" if target.name.startswith("x86") else "pic" if target.name.startswith("ppc") else "default"
-    return target.create_target_machine(model, features, opt=2, reloc=relocation, jit=True)
+    return target.create_target_machine(family, opt=2, reloc=relocation, jit=True)

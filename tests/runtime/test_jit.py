@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from ctnor_cli.runtime.code_store import PACKAGE
+from ctnor_cli.runtime.code_store import PACKAGE, SHIPPED
 from ctnor_cli.runtime.jit import compiled, step
 
 MODULE = "from ctnor_cli.runtime.jit import compiled\n\n@compiled\ndef double(x):\n    return 2 * x\n"
@@ -70,6 +70,17 @@ def test_a_constant_from_another_file_of_the_package_renews_the_code(run, tmp_pa
     for factor in (3, 50):
         (package / "factor.py").write_text(f"K = {factor}\n")
         assert run() == f"{2 * factor} 0\n"
+
+
+def test_code_that_came_with_the_package_is_used_until_the_source_changes(run, tmp_path):
+    package = shutil.copytree(PACKAGE, tmp_path / "install" / "ctnor_cli", ignore=shutil.ignore_patterns("__pycache__"))
+    (tmp_path / "install" / "loop.py").write_text("from ctnor_cli.factor import K\n" + MODULE.replace("2 * x", "K * x"))
+    (package / "factor.py").write_text("K = 3\n")
+    assert run() == "6 0\n"
+    (tmp_path / "tmp" / f"ctnor-cache-{os.getuid()}").rename(package / SHIPPED.name)
+    assert run() == "6 1\n" and not list((tmp_path / "tmp").rglob("*.code"))
+    (package / "factor.py").write_text("K = 50\n")
+    assert run() == "100 0\n"
 
 
 class Scale(NamedTuple):
