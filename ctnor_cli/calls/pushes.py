@@ -34,7 +34,7 @@ def mark_pushes(bursts: Column, connections: Column, framed: Mask, watched: int)
     rows = rows_of(np.column_stack([connections["first"], connections["stop"]]).ravel(), 2 * chosen)
     rows = rows[C.among(bursts["content"][rows], _SPOKEN)]
     connection = np.searchsorted(connections["first"], rows, "right") - 1
-    stream = np.where(framed[connection], bursts["detail"][rows] >> 1, -1)
+    stream = np.where(framed[connection], bursts["detail"][rows].astype(np.int64) >> 1, -1)
     order = np.lexsort((stream, connection))
     order = order[stream[order] != 0]
     rows, connection, exchange = rows[order], connection[order], distinct(connection[order], stream[order])[1]

@@ -1,4 +1,5 @@
 import gzip
+import itertools
 import struct
 
 import pytest
@@ -79,6 +80,7 @@ def test_an_inner_stream_gets_a_smaller_window(tmp_path):
         (gzip.compress(pcap(some_frames())) + b"this is cut off", False),
         (gzip.compress(HEADER + b"1.5,in,a\n") + b"this is cut off", False),
     ],
+    ids=itertools.count(),
 )
 def test_a_cut_is_told_from_damage_by_its_type(tmp_path, caplog, content, cut_off):
     loaded(stored(tmp_path, content))
