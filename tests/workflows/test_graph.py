@@ -157,7 +157,9 @@ def test_loopback_in_several_reports_is_pointed_out(graph):
 
 def test_hostile_names_stay_text(graph):
     assert all(line.isprintable() for line in graph([hostile_report()], "--format", "table").stdout.split("\n"))
-    assert "'=cmd|' /C calc'!A0" in [row["target_name"] for row in graph([hostile_report()]).rows]
+    run = graph([hostile_report()])
+    rows = replace(run, stdout=run.stdout.replace("\0", "")).rows  # Python 3.10's csv reads no NUL.
+    assert "'=cmd|' /C calc'!A0" in [row["target_name"] for row in rows]
 
 
 def test_reports_come_compressed_piped_joined_reformatted_or_in_a_folder(graph, ctnor, ctnor_process, tmp_path):
