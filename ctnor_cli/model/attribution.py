@@ -21,8 +21,7 @@ def run_lengths(parent: Integers, follows: Floats) -> Floats:
 def _add_followers(parent: Integers, follows: Floats, lengths: Floats) -> None:
     for event in range(len(lengths) - 1, 0, -1):
         for kind in range(len(parent)):
-            if parent[kind, event] >= 0:
-                lengths[parent[kind, event]] += follows[kind, event] * lengths[event]
+            lengths[parent[kind, event]] += follows[kind, event] * lengths[event]
 
 
 def weighted_quantiles(label: Integers, value: Floats, weight: Floats, labels: int, *levels: float) -> Floats:

@@ -12,7 +12,7 @@ from ctnor_cli.inference.dependencies.rounds import Task
 from ctnor_cli.reading.load import load
 from ctnor_cli.report.results.dependencies import DEPENDENCY_COLUMNS, DependencyReport, Placebo
 from ctnor_cli.report.summary import undecided_notes
-from ctnor_cli.report.text import counted, share_text
+from ctnor_cli.report.text import counted, listed, share_text
 from ctnor_cli.runtime.pools import open_pool
 from ctnor_cli.runtime.stopwatch import timed
 from ctnor_cli.runtime.threads import Pool, Threads
@@ -70,7 +70,7 @@ def dependencies(
     with timed("rows"):
         rows.warn_of_unconverged([(h, f.output) for h, links in per_host for f in links.findings if not f.converged])
         tables = [HostRows(*pair, reach) for pair, reach in zip(per_host, reaches, strict=True)]
-        listed = [row for table in tables for row in table.of(table.found.dependent | settings.discovery.all)]
+        shown = [row for table in tables for row in table.of(table.found.dependent | settings.discovery.all)]
         undecided = [row for table in tables for row in table.of(table.found.undecided)]
         fitted = None
         if models:
@@ -79,7 +79,7 @@ def dependencies(
         report = DependencyReport(
             "bound" if bound else "deps",
             DEPENDENCY_COLUMNS,
-            listed,
+            shown,
             recorded,
             hosts=[host.address for host in analysed],
             hypotheses=found.hypotheses,
@@ -96,7 +96,7 @@ def dependencies(
             visibility=visibility(trace, analysed),
         )
         notes = _notes(trace, settings, found, report) + left_out + remarks(analysed, settings.model)
-        notes += _sampled(per_host)
+        notes += _sampled(per_host) + _crowded(per_host)
         notes += hidden_endpoints(trace, analysed) if by_endpoint else []
         return named(replace(report, notes=notes), trace.names, settings.names)
 
@@ -125,6 +125,16 @@ def _sampled(found: Sequence[tuple[Host, HostLinks]]) -> list[str]:
     return [
         f"Fitted on a sample: {counted(len(shares), 'very large output')}, on at least "
         f"{share_text(min(shares.values()))} of the calls. A rare cause may be missed there."
+    ]
+
+
+def _crowded(found: Sequence[tuple[Host, HostLinks]]) -> list[str]:
+    addresses = [host.address for host, links in found if any(f.crowded and f.unexplained for f in links.findings)]
+    if not addresses:
+        return []
+    return [
+        f"Calls of {listed(addresses, 3)} have no clear cause among many busy clients, "
+        "so rows may be missing and weights too low; use --by service."
     ]
 
 

@@ -213,6 +213,34 @@ def test_too_many_services_are_refused_with_advice(monkeypatch):
         discovered(make_host([[1.0]] * 3, [[2.0]], 10))
 
 
+def test_a_sample_of_an_unrelated_output_gives_sound_p_values(monkeypatch):
+    monkeypatch.setattr(fitting, "MOST_ENTRIES", 30_000)
+    rng, p_values = np.random.default_rng(0), []
+    for _ in range(8):
+        found = discovered(make_host([poisson(rng, 100, 20) for _ in range(4)], [poisson(rng, 600, 20)], 20))
+        assert found.findings[0].sampled < 0.3 and not found.findings[0].period and not found.rivals
+        p_values += found.links["p_value"].tolist()
+    assert len(p_values) == 32 and min(p_values) > 0.005
+
+
+def test_a_steady_stream_with_a_few_even_pauses_is_no_timer():
+    rng = np.random.default_rng(0)
+    stream = poisson(rng, 300, 30)
+    found = discovered(make_host([poisson(rng, 1, 30)], [stream[stream % 5 > 0.06]], 30))
+    assert found.findings[0].unexplained and not found.findings[0].period
+
+
+def test_a_sample_keeps_the_runs_of_each_cause_apart(monkeypatch):
+    monkeypatch.setattr(fitting, "MOST_ENTRIES", 1000)
+    monkeypatch.setattr(fitting, "USUAL_ENTRIES", 2)
+    rng = np.random.default_rng(0)
+    inputs = [poisson(rng, 4, 1000) for _ in range(2)]
+    single, first = (caused(rng, each, 1, 0.005) for each in inputs)
+    found = discovered(make_host(inputs, [np.append(single, first + 0.0002 * np.arange(6)[:, None])], 1000))
+    assert found.findings[0].sampled < 0.3
+    np.testing.assert_allclose(found.links["weight"], [1, 6], rtol=0.15)
+
+
 def test_an_output_that_is_fitted_on_a_sample_keeps_its_weights_and_says_so(monkeypatch):
     monkeypatch.setattr(fitting, "MOST_ENTRIES", 1000)
     rng, weights = np.random.default_rng(0), []

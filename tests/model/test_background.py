@@ -47,7 +47,7 @@ def test_a_call_follows_the_last_end_on_its_own_connection_and_a_new_connection_
 
 
 def test_run_lengths_count_each_follower_once():
-    lengths = run_lengths(np.array([[-1, 0, 1], [-1, -1, 0]]), np.array([[0, 1, 0.5], [0, 0, 0.25]]))
+    lengths = run_lengths(np.array([[0, 0, 1], [0, 0, 0]]), np.array([[0, 1, 0.5], [0, 0, 0.25]]))
     assert lengths.tolist() == [2.75, 1.5, 1]
 
 

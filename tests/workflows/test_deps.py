@@ -106,6 +106,17 @@ def test_the_placebo_fails_where_many_pairs_only_keep_in_step(ctnor, tmp_path, t
     assert ("timing cannot tell 1 pair from timers in step" in run.stderr) != holds
 
 
+def test_a_sample_of_the_calls_shows_no_timer_and_busy_clients_get_a_note(ctnor, tmp_path, monkeypatch):
+    monkeypatch.setattr("ctnor_cli.inference.dependencies.fitting.MOST_ENTRIES", 20_000)
+    rng = np.random.default_rng(0)
+    rows = [f"{time:.6f},in,web,client{at % 10}" for at, time in enumerate(rng.uniform(0, 30, 15_000))]
+    rows += [f"{time:.6f},out,db,db" for time in rng.uniform(0, 30, 40_000)]
+    (path := tmp_path / "events.csv").write_text("\n".join(["time,direction,service,remote", *rows]))
+    report = json.loads(ctnor("deps", path, "--format", "json").stdout)
+    assert [output["output_period_s"] for output in report["outputs"]] == [None]
+    assert [any(words in note for note in report["notes"]) for words in ("on a sample", "busy clients")] == [True] * 2
+
+
 def test_a_crowd_of_passing_clients_is_counted_and_can_be_asked_for(ctnor, samples, monkeypatch):
     monkeypatch.setattr("ctnor_cli.workflows.shared.hosts.CROWD", 3)
     monkeypatch.setattr("ctnor_cli.workflows.shared.hosts.FEW_CALLS", 10_000)

@@ -6,10 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from ctnor_cli.inference.dependencies.fit import CLEAR, NEGLIGIBLE, Fit
-from ctnor_cli.model.arrays import Floats, Indices, Integers, Mask, Times, ratio, stable_order, sum_by
+from ctnor_cli.model.arrays import Floats, Indices, Integers, Mask, Times, ratio, renumbered, stable_order, sum_by
 from ctnor_cli.model.attribution import run_lengths, weighted_quantiles
+from ctnor_cli.model.background import COLUMNS
 from ctnor_cli.model.grid import STATES
 from ctnor_cli.runtime.units import NANOSECONDS
+from ctnor_cli.trace.arrays import rows_of
 
 HARMLESS = 0.125  # a standard error, as a share of the events that a pair causes clearly
 
@@ -40,6 +42,20 @@ def _near(fit: Fit, clear: Mask) -> Mask:
     return column <= last[group] + 1
 
 
+def _run_lengths(fit: Fit) -> Floats:
+    """For each row. An event that a sample left out continues a run as often as the rows with the same pauses do."""
+    background, events = fit.stage.timeline.background, fit.stage.timeline.outputs.events
+    every, follows = rows_of(events.offsets, fit.outputs), fit.follows_by_kind
+    place = np.searchsorted(every, fit.rows)
+    if len(every) > len(fit.rows):
+        by_start, by_connection = background.run_column.take(every, axis=1)
+        kinds, kind = renumbered((events.channel[every] * COLUMNS + by_start) * COLUMNS + by_connection)
+        rows = np.bincount(kind[place], minlength=len(kinds))
+        follows = np.array([ratio(sum_by(kind[place], each, len(kinds)), rows)[kind] for each in follows])
+        follows[:, place] = fit.follows_by_kind
+    return run_lengths(np.searchsorted(every, background.parent.take(every, axis=1)), follows)[place]
+
+
 @dataclass(frozen=True)
 class Attributed:
     """The entries that have any responsibility, pair by pair and in order of time."""
@@ -58,9 +74,7 @@ class Attributed:
         order = np.flatnonzero(share > NEGLIGIBLE**2)
         order = order[stable_order(fit.entry_pair[some[order]])]
         some, share = some[order], share[order]
-        parent = fit.stage.timeline.background.parent.take(fit.rows, axis=1)
-        place = np.minimum(np.searchsorted(fit.rows, parent), len(fit.rows) - 1)
-        length = run_lengths(np.where(fit.rows[place] == parent, place, -1), fit.follows_by_kind)
+        length = _run_lengths(fit)
         # Where only a sample was fitted, each row stands for more.
         events = fit.stage.timeline.outputs.events.counts[fit.outputs]
         length *= ratio(events, sum_by(fit.row_output, (1 - fit.follows) * length))[fit.row_output]

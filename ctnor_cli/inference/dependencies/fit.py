@@ -43,6 +43,11 @@ class Fit:
         return self.design.row_output
 
     @cached_property
+    def sampled(self) -> Floats:
+        """The share of each output's events that are rows."""
+        return self.design.events / self.stage.timeline.outputs.events.counts[self.outputs]
+
+    @cached_property
     def column_pair(self) -> Integers:
         """The pair of each column; `len(channel)` for the background."""
         pair = np.full(self.design.first_column[-1], len(self.channel))

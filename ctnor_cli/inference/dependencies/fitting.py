@@ -15,7 +15,7 @@ from ctnor_cli.model.solver import solve
 from ctnor_cli.trace.arrays import offsets_of, rows_of
 
 MOST_ENTRIES = 1_000_000  # An output with more, at over `USUAL_ENTRIES` for each event, is fitted on a sample.
-USUAL_ENTRIES, STRETCH = 8, 64  # The sample is of stretches of this many events, so that runs stay whole.
+USUAL_ENTRIES = 8
 
 
 def fit_outputs(shapes: Shapes, outputs: Integers) -> Fit:
@@ -44,11 +44,11 @@ def _fit(shapes: Shapes, outputs: Integers, rows: Integers, unexplained: Mask, s
     entries_per_event = stage.inputs.entries_per_event(timeline.outputs, rows, unexplained)
     row_output = np.searchsorted(outputs, timeline.outputs.events.channel[rows])
     events = np.bincount(row_output)
-    stride = np.ceil(events * entries_per_event / np.maximum(MOST_ENTRIES, USUAL_ENTRIES * events)).astype(np.int64)
-    if stride.max() > 1:
-        kept = (np.arange(len(rows)) - offsets_of(events)[row_output]) // STRETCH % np.maximum(stride, 1)[
-            row_output
-        ] == 0
+    excess = events * entries_per_event / np.maximum(MOST_ENTRIES, USUAL_ENTRIES * events)
+    if excess.max() > 1:
+        # Each event is drawn by itself, since only that leaves a Poisson process. An output's first always stays.
+        luck = np.append(0, np.random.default_rng(0).random(events.max()))
+        kept = luck[np.arange(len(rows)) - offsets_of(events)[row_output]] * np.ceil(excess)[row_output] < 1
         rows, unexplained, row_output = rows[kept], unexplained[kept], row_output[kept]
     first_row = offsets_of(np.bincount(row_output))
 

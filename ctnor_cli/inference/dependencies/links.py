@@ -53,5 +53,6 @@ class OutputFindings:
     converged: bool = True
     period: float = 0.0  # seconds, if most of its events are those of the host's own timer
     sampled: float = 1.0  # the share of its events that were fitted
+    crowded: bool = False  # Among its inputs are many busy clients of one service.
     rivals: dict[int, Rivalry] = field(default_factory=dict)  # by input channel
     details: dict[int, Detail] = field(default_factory=dict)

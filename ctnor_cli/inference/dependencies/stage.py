@@ -90,9 +90,7 @@ class Stage:
 
     @cached_property
     def inputs(self) -> Inputs:
-        return Inputs.of(
-            self.events, self.used, self._local() | self._crowded(), self.timeline.grid, self.timeline.spans
-        )
+        return Inputs.of(self.events, self.used, self._local() | self.crowded, self.timeline.grid, self.timeline.spans)
 
     @cached_property
     def serving(self) -> tuple[Times, Times]:
@@ -159,7 +157,8 @@ class Stage:
         counts, totals = (each.sum() - np.bincount(output, each[channel], size)[outputs] for each in (tested, weights))
         return [Hypotheses(round(count), total) for count, total in zip(counts.tolist(), totals.tolist(), strict=True)]
 
-    def _crowded(self) -> Mask:
+    @cached_property
+    def crowded(self) -> Mask:
         """The clients of a service that has many busy ones. Each has always just been answered, which says nothing."""
         busy = is_busy(self.events, self.timeline.grid, self.timeline.spans)
         return busy & (np.bincount(self.group, busy) >= MANY_PAIRS)[self.group]

@@ -19,7 +19,7 @@ from ctnor_cli.inference.dependencies.shifting import against_shifting
 from ctnor_cli.inference.nulls import boundary_p_values
 from ctnor_cli.inference.settings import ModelSettings
 from ctnor_cli.model.arrays import Floats, Integers, Mask, ratio, sum_by
-from ctnor_cli.model.rhythm import periods
+from ctnor_cli.model.rhythm import SHORTEST, periods
 from ctnor_cli.runtime.threads import Pool, Threads
 from ctnor_cli.runtime.units import NANOSECONDS
 from ctnor_cli.trace.arrays import offsets_of
@@ -110,7 +110,6 @@ def _findings(
     explains[[pair for pair, rivalry in rivals.items() if rivalry.rival != RHYTHM]] = True
     period, unexplained = _timers(calls, explains)
     leak = sum_by(fit.row_output, fit.steady_share * calls.length)
-    sampled = fit.design.events / stage.timeline.outputs.events.counts[fit.outputs]
     its_rivals: list[dict[int, Rivalry]] = [{} for _ in fit.outputs]
     for pair in sorted(rivals):
         its_rivals[fit.output[pair]][int(fit.channel[pair])] = rivals[pair]
@@ -126,7 +125,8 @@ def _findings(
             unexplained=bool(unexplained[at]),
             converged=bool(converged[at] and shapes.converged),
             period=float(period[at]),
-            sampled=float(sampled[at]),
+            sampled=float(fit.sampled[at]),
+            crowded=bool(stage.crowded.any()),
             rivals=its_rivals[at],
             details={int(fit.channel[pair]): details(calls, shapes, pair) for pair in weighted},
         )
@@ -144,9 +144,11 @@ def _timers(calls: Attributed, explains: Mask) -> tuple[Floats, Mask]:
     left = 1 - fit.follows - sum_by(calls.row, calls.share * explains[calls.pair], len(fit.rows))
     mostly = 2 * sum_by(fit.row_output, left * calls.length) > fit.stage.timeline.outputs.events.counts[fit.outputs]
     loose = (left > 0.5) & mostly[fit.row_output]
-    series = offsets_of(np.bincount(fit.row_output[loose], minlength=len(fit.outputs)))
-    period, recurring = periods(
-        series, fit.stage.timeline.outputs.events.time[fit.rows[loose]], fit.stage.timeline.loop
-    )
-    period *= (recurring > 0.5) / NANOSECONDS
+    time, output = fit.stage.timeline.outputs.events.time[fit.rows[loose]], fit.row_output[loose]
+    series = offsets_of(np.bincount(output, minlength=len(fit.outputs)))
+    period, recurring = periods(series, time, fit.stage.timeline.loop)
+    # A steady stream has only a few pauses, and those may be evenly spaced by chance.
+    gaps = np.diff(time) * (np.diff(output) == 0)
+    paused, whole = (sum_by(output[1:], each, len(fit.outputs)) for each in (gaps * (gaps >= SHORTEST), gaps))
+    period *= ((recurring > 0.5) & (4 * paused > whole)) / NANOSECONDS
     return period, mostly & (period == 0)
