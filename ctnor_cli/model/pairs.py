@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctnor_cli.model.arrays import Compact, Floats, Indices, Integers, Mask, Times
+from ctnor_cli.model.arrays import Compact, Floats, Indices, Integers, Mask, Times, renumbered
 from ctnor_cli.model.events import Events
 from ctnor_cli.model.exposure import exposure
 from ctnor_cli.model.grid import Grid
@@ -12,6 +12,7 @@ from ctnor_cli.model.pair_loops import Entries, Stream, list_pairs
 from ctnor_cli.trace.spans import duration
 
 BUSY = 64  # events in a window: one channel with more is counted by bin, and many channels with more are sampled
+FEW_CALLS, MOST_HALVINGS = 1024, 4
 
 
 def is_busy(events: Events, grid: Grid, spans: Times) -> Mask:
@@ -25,13 +26,15 @@ class Outputs:
 
     @classmethod
     def of(cls, events: Events, tick: int) -> "Outputs":
-        """The density comes from a histogram in octaves, in which each event counts itself.
+        """The density comes from a histogram in which each event counts itself, which understates the surprise.
 
-        That can only understate the surprise of an input that ends with it.
+        Its bins are octaves, halved again for each fourfold of calls: a bin's slope would add up over very many.
         """
-        octave = np.frexp((events.end - events.time) // tick)[1]
-        key, width = events.channel * 64 + octave, tick * np.exp2(np.maximum(octave - 1.0, 0))
-        return cls(events, np.bincount(key)[key] / (events.counts[events.channel] * width))
+        ticks, channel = (events.end - events.time) // tick, events.channel
+        halvings = np.clip(np.log2(np.maximum(events.counts, 1) / FEW_CALLS) // 2, 0, MOST_HALVINGS).astype(np.int64)
+        shift = np.maximum(np.frexp(ticks)[1] - 1 - halvings[channel], 0)
+        key = renumbered(((channel * 64 + shift) << (MOST_HALVINGS + 1)) + (ticks >> shift))[1]
+        return cls(events, np.bincount(key)[key] / (events.counts[channel] * tick * np.exp2(shift)))
 
 
 @dataclass(frozen=True)

@@ -84,3 +84,11 @@ def test_a_few_precise_times_do_not_hide_a_coarse_clock():
     times = EPOCH + np.random.default_rng(0).integers(0, 10**5, (2, 100)) * 10**6
     times[0, :5] += 123
     assert clock_tick(*times) == 10**6
+
+
+def test_the_density_of_very_many_durations_has_no_bias_that_could_pass_for_a_cause():
+    mean, count = 5e6, 200_000
+    taken = np.random.default_rng(0).exponential(mean, count).astype(np.int64)
+    time = np.arange(count) * 1000
+    estimate = Outputs.of(Events(np.array([0, count]), time, time + taken), 1).duration_density
+    assert np.mean(np.exp(-taken / mean) / mean / estimate) == pytest.approx(1, abs=0.002)  # 1.08 with whole octaves
