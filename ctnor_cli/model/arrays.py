@@ -6,9 +6,7 @@ from numpy.typing import NDArray
 Times = NDArray[np.int64]  # nanoseconds
 Integers = NDArray[np.int64]
 Indices = NDArray[np.int32]
-Rows = NDArray[
-    np.uint32
-]  # A compiled loop tests every signed index for being negative, which slows the solver by half.
+Rows = NDArray[np.uint32]  # A compiled loop tests each signed index for being negative, which slows the solver.
 Floats = NDArray[np.float64]
 Compact = NDArray[np.float32]
 Mask = NDArray[np.bool_]

@@ -7,6 +7,7 @@ import numpy as np
 
 from ctnor_cli.model.arrays import Compact, Indices, Integers, Rows, labels_of
 from ctnor_cli.runtime.jit import compiled, step
+from ctnor_cli.trace.arrays import ranges
 
 Matrix = tuple[Integers, Rows, Compact]  # Column `c` has the rows and values in `starts[c]:starts[c + 1]`.
 
@@ -26,6 +27,12 @@ class Design:
 
     def rows(self, output: int) -> slice:
         return slice(self.first_row[output], self.first_row[output + 1])
+
+    def owners(self, first: Integers, stop: Integers) -> Integers:
+        """For each column, which of the blocks `first:stop` it is in; `len(first)` for none."""
+        owner, widths = np.full(self.first_column[-1], len(first)), stop - first
+        owner[ranges(first, widths)] = np.repeat(np.arange(len(first)), widths)
+        return owner
 
     @cached_property
     def events(self) -> Integers:

@@ -51,7 +51,7 @@ def room_for_part(rows: int, columns: int, entries: int) -> Part:
     return Part(
         matrix=room_for(columns, entries),
         entries=(*np.empty((2, entries), np.int32), np.empty(entries, np.float32)),
-        last=np.empty(columns, np.int32),
+        last=np.empty(rows, np.int32),
         events=np.empty(rows, np.int64),
         columns=np.empty(columns, np.int64),
         row_place=np.full(rows, -1),
@@ -66,23 +66,18 @@ def room_for_part(rows: int, columns: int, entries: int) -> Part:
 
 
 @step
-def transpose(whole: Whole) -> None:
-    """While the entries are placed, `firsts[event + 1]` is where the next one of that event goes."""
-    (starts, row, value), weights, intensity, (firsts, columns, values), sums = whole
-    firsts[0] = total = 0
-    for event in range(len(intensity)):
-        firsts[event + 1] = 0
-    for entry in range(starts[0], starts[-1]):
-        firsts[row[entry] + 1] += 1
-    for event in range(len(intensity)):
-        firsts[event + 1], total = total, total + firsts[event + 1]
+def transpose(whole: Whole, part: Part) -> None:
+    """Fill in the whole's `transpose` and `sums`. `part` serves as room."""
+    (starts, row, value), weights, intensity, by_event, sums = whole
+    entries, size = part.entries, len(weights) * 0
     for column in range(len(weights)):
         slope = curvature = 0.0
         for entry in entries_of(starts, column):
-            place, share = firsts[row[entry] + 1], value[entry] / intensity[row[entry]]
-            columns[place], values[place], firsts[row[entry] + 1] = column, value[entry], place + 1
+            entries[0][size], entries[1][size], entries[2][size] = column, row[entry], value[entry]
+            share, size = value[entry] / intensity[row[entry]], size + 1
             slope, curvature = slope + share, curvature + share * share
         sums[0, column], sums[1, column] = slope, curvature
+    gather(entries, size, part.last[: len(intensity)], by_event)
 
 
 @step

@@ -30,10 +30,6 @@ def refits(
 ) -> Refits:
     """Hold each `wanted` block `first:stop` of columns at zero. A large `bound` needs fewer decimals."""
     (first, stop), starts, count = blocks, design.matrix[0], len(wanted)
-    column = np.arange(len(solution.weights))
-    owner = np.searchsorted(stop, column, "right")
-    owner[np.append(first, len(owner))[owner] > column] = -1
-
     output, entries = design.column_output[first], np.diff(starts[design.first_column])
     touched = np.append(0, np.cumsum(np.diff(starts) * (solution.weights > 0)))
     local = (entries[output] > LOCAL_FROM) & (5 * (touched[stop] - touched[first]) < design.events[output])
@@ -44,7 +40,8 @@ def refits(
     jobs = np.column_stack([np.arange(count), output, first, stop, local])[wanted]
     part, scratch = room_for_part(rows, columns, entries.max()), scratch_for(rows + columns)
     found = Refits(bound * wanted, np.ones(count, bool), np.zeros(count), np.zeros(count, np.int64))
-    _refit_each(fits, (design.first_row, design.first_column), jobs, owner, part, scratch, np.zeros(count), found)
+    layout, owner = (design.first_row, design.first_column), design.owners(first, stop)
+    _refit_each(fits, layout, jobs, owner, part, scratch, np.zeros(count), found)
     return found
 
 
@@ -81,7 +78,7 @@ def _refit_each(
     gains: Floats,
     found: Refits,
 ) -> None:
-    """`owner` is the block of each column, or -1. `found.statistic` begins as the bounds, and `gains` stays zero."""
+    """`owner` is from `Design.owners`. `found.statistic` begins as the bounds, and `gains` stays zero."""
     (first_row, first_column), transposed = layout, -1
     for job in range(len(jobs)):
         block, output = jobs[job, 0], jobs[job, 1]
@@ -91,7 +88,7 @@ def _refit_each(
         whole = Whole(part_of(fits.matrix, leak, end), fits.weights[leak:end], intensity, fits.transpose, fits.sums)
         if jobs[job, 4]:
             if transposed != output:
-                transpose(whole)
+                transpose(whole, part)
                 transposed = output
             matrix, (rows, columns) = part.matrix, cut(whole, first, stop, part)
         else:
@@ -107,12 +104,12 @@ def _refit_each(
 
         for place in range(columns):
             other = owner[leak + part.columns[place]]
-            if other >= 0 and other != block:
+            if other < len(gains) and other != block:
                 gains[other] += part.weights[place] - whole.weights[part.columns[place]]
         most = 0.0
         for place in range(columns):
             other = owner[leak + part.columns[place]]
-            if other >= 0:
+            if other < len(gains):
                 if gains[other] > most:
                     most, found.taker[block] = gains[other], other
                 found.taken[block], gains[other] = found.taken[block] + gains[other], 0.0

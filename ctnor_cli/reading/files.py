@@ -8,6 +8,7 @@ from ctnor_cli.calls.bursts import Packed
 from ctnor_cli.calls.faults.clock import SteadyClock
 from ctnor_cli.calls.faults.skew import Skew
 from ctnor_cli.calls.folding import Folder
+from ctnor_cli.calls.traffic import Traffic, merge
 from ctnor_cli.calls.translation.stage import Translation
 from ctnor_cli.capture.magic import HEAD_SIZE, is_capture, other_format
 from ctnor_cli.capture.packets import Packets, Tally
@@ -50,6 +51,9 @@ class CaptureFile:
     flows: Column
     bursts: list[Packed]
     faults: list[Fault] = field(default_factory=list)
+
+    def traffic(self) -> Traffic:
+        return merge([self.flows], [self.bursts])
 
     @property
     def names(self) -> dict[str, str]:

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from ctnor_cli.calls.sequences import COPY_LAG
-from ctnor_cli.calls.traffic import merge
 from ctnor_cli.calls.translation.keys import mixed
 from ctnor_cli.calls.translation.sockets import LEAST_RANDOM
 from ctnor_cli.capture.packets import TCP
@@ -40,7 +39,7 @@ def translated_between(files: Sequence[CaptureFile]) -> tuple[str, str] | None:
 
 def _sightings(file: CaptureFile, number: int, one_in: int) -> Column:
     """They are chosen by their numbers, so every file chooses the same packets."""
-    store, flows, parts = merge([file.flows], [file.bursts]).bursts, file.flows, [np.empty(0, SIGHTING)]
+    store, flows, parts = file.traffic().bursts, file.flows, [np.empty(0, SIGHTING)]
     ends = mixed(*(flows[name].ravel() for name in ("high", "low", "port"))).reshape(-1, 2)
     for share in store.shares(np.flatnonzero(flows["protocol"] == TCP)):
         bursts, offsets = store.of(share)

@@ -7,7 +7,6 @@ from itertools import combinations
 import numpy as np
 
 from ctnor_cli.calls.bursts import SIDE
-from ctnor_cli.calls.traffic import merge
 from ctnor_cli.capture.packets import TCP
 from ctnor_cli.reading.files import CaptureFile
 from ctnor_cli.runtime.units import NANOSECONDS
@@ -33,7 +32,7 @@ def outline(file: CaptureFile | Trace) -> Outline:
     if isinstance(file, Trace):
         addresses, activity = file.addresses, file.involvement()
     else:
-        traffic = merge([file.flows], [file.bursts])
+        traffic = file.traffic()
         addresses = traffic.addresses
         activity = np.bincount(traffic.address.ravel(), np.repeat(traffic.bursts.counts, 2), len(addresses))
     if not addresses:
@@ -105,7 +104,7 @@ def connections(file: CaptureFile) -> Column:
 
 def _segments(file: CaptureFile, flows: Integers, start: int, stop: int) -> tuple[Integers, Integers]:
     """A key for each burst of these flows in this time, and the bursts' times."""
-    bursts, offsets = merge([file.flows], [file.bursts]).bursts.of(flows)
+    bursts, offsets = file.traffic().bursts.of(flows)
     keys = (2 * np.repeat(np.arange(len(flows)), np.diff(offsets)) + (bursts["kind"] & SIDE)) << 32 | bursts["sequence"]
     inside = (bursts["time"] >= start) & (bursts["time"] <= stop)
     return keys[inside], bursts["time"][inside]

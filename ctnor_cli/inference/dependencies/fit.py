@@ -12,7 +12,7 @@ from ctnor_cli.model.design import Design
 from ctnor_cli.model.grid import ANSWERED, OPEN
 from ctnor_cli.model.pairs import Pairs
 from ctnor_cli.model.solver import Bounds, Solution, bounds, solve
-from ctnor_cli.trace.arrays import offsets_of, ranges, rows_of
+from ctnor_cli.trace.arrays import offsets_of, rows_of
 
 CLEAR = 10.0  # a statistic that one column reaches by chance about once in a thousand
 NEGLIGIBLE = 0.01  # of an event
@@ -43,17 +43,9 @@ class Fit:
         return self.design.row_output
 
     @cached_property
-    def sampled(self) -> Floats:
-        """The share of each output's events that are rows."""
-        return self.design.events / self.stage.timeline.outputs.events.counts[self.outputs]
-
-    @cached_property
     def column_pair(self) -> Integers:
         """The pair of each column; `len(channel)` for the background."""
-        pair = np.full(self.design.first_column[-1], len(self.channel))
-        widths = self.stop - self.first
-        pair[ranges(self.first, widths)] = np.repeat(np.arange(len(widths)), widths)
-        return pair
+        return self.design.owners(self.first, self.stop)
 
     def by_pair(self, values: np.ndarray) -> Floats:
         """Sums of a value of each column."""

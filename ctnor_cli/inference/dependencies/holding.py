@@ -26,8 +26,8 @@ def against_holding(calls: Attributed, candidate: Mask) -> Floats:
     busy, ends = observed.within(serving, moment), observed.within(ending, moment)
     idle, during, at_end = (sum_by(fit.row_output, (1 - fit.follows) * part) for part in (~busy, busy & ~ends, ends))
     missing, extra = idle / idle_s * (busy_s - ending_s) - during, at_end - idle / idle_s * ending_s
-    # The control shows if over half of the calls that were due are missing, and those account for much of the extra.
     chance = MARGIN * busy_s / (MARGIN * busy_s + idle_s)
+    # The control shows if over half of the calls that were due are missing, and those account for much of the extra.
     for output in np.flatnonzero((missing > during) & (missing > extra / 4)).tolist():
         p_values[output] = binomial_excess(during[output] + at_end[output], idle[output], chance)
     mostly_busy = 2 * calls.total(calls.evidence * busy[calls.row]) > calls.total(calls.evidence)

@@ -119,15 +119,9 @@ def _against(
     return min(2 * min(by_start, by_end), 1.0)
 
 
-def _median(values: np.ndarray) -> float:
-    """For a few values, NumPy's own takes ten times as long."""
-    ordered = np.sort(values)
-    return (ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
-
-
 def _closer(own: Times, copy: Times, tick: int) -> float:
     """The p-value of the lags `own` varying less than `copy`."""
-    own, copy = (np.abs(lags - _median(lags)) for lags in (own, copy))
-    least = tick + _median(own) / 4
+    own, copy = (np.abs(lags - np.median(lags)) for lags in (own, copy))
+    least = tick + np.median(own) / 4
     ratios = np.log((copy + least) / (own + least))
     return normal_tail((ratios.mean() - np.log(CLOSER)) * np.sqrt(len(ratios)) / max(ratios.std(), 1))

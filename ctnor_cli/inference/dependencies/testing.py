@@ -110,6 +110,7 @@ def _findings(
     explains[[pair for pair, rivalry in rivals.items() if rivalry.rival != RHYTHM]] = True
     period, unexplained = _timers(calls, explains)
     leak = sum_by(fit.row_output, fit.steady_share * calls.length)
+    sampled = fit.design.events / stage.timeline.outputs.events.counts[fit.outputs]
     its_rivals: list[dict[int, Rivalry]] = [{} for _ in fit.outputs]
     for pair in sorted(rivals):
         its_rivals[fit.output[pair]][int(fit.channel[pair])] = rivals[pair]
@@ -125,7 +126,7 @@ def _findings(
             unexplained=bool(unexplained[at]),
             converged=bool(converged[at] and shapes.converged),
             period=float(period[at]),
-            sampled=float(fit.sampled[at]),
+            sampled=float(sampled[at]),
             crowded=bool(stage.crowded.any()),
             rivals=its_rivals[at],
             details={int(fit.channel[pair]): details(calls, shapes, pair) for pair in weighted},

@@ -80,12 +80,14 @@ def news(baseline: Baseline, trace: Trace, settings: Settings, *, models: bool) 
 
 def _worsened(report: ChangeReport) -> set[Incident]:
     """The suspects to which all calls that changed took a further step."""
-    steps, agree = {(pair_of(row), row["change"]) for row in report.further_steps}, dict[Incident, bool]()
-    for row in report.rows:
-        incident = Incident(row.get("suspect", ""), row["change"])
-        if row["changed"] and about_calls(row) and called_port(pair_of(row))[0] == incident.host:
-            agree[incident] = agree.get(incident, True) and (pair_of(row), row["change"]) in steps
-    return {incident for incident, all_do in agree.items() if all_do}
+    steps = {(pair_of(row), row["change"]) for row in report.further_steps}
+    direct = {
+        (Incident(row["suspect"], row["change"]), pair_of(row))
+        for row in report.rows
+        if row["changed"] and about_calls(row) and called_port(pair_of(row))[0] == row["suspect"]
+    }
+    no_worse = {incident for incident, pair in direct if (pair, incident.change) not in steps}
+    return {incident for incident, _ in direct} - no_worse
 
 
 def _unchanged(row: Row, change: str = "none") -> Row:

@@ -39,8 +39,8 @@ def test_a_slowdown_that_gets_much_worse_is_a_second_mail(tmp_path, run, since):
     assert list(mails(tmp_path, run, story, "--by=service")) == [1, 2]
 
 
-def logged_calls(path, start, times, outcomes):
-    rows = (f"{1.7e9 + start + time},out,sql,app,db,{how}\n" for time, how in zip(times, outcomes, strict=True))
+def logged_calls(path, start, times, outcomes, callee="db"):
+    rows = (f"{1.7e9 + start + time},out,sql,app,{callee},{how}\n" for time, how in zip(times, outcomes, strict=True))
     path.write_text("time,direction,service,host,remote,outcome\n" + "".join(rows))
     return path
 
@@ -70,9 +70,7 @@ def test_an_outage_after_some_failures_is_a_mail_and_one_that_began_late_is_not(
 def test_the_first_moments_of_a_new_file_bring_no_warning(tmp_path, run):
     def logged(name, seconds, start, callee):
         times = np.arange(0, seconds, 0.1)
-        rows = (f"{1.7e9 + start + time:.1f},out,sql,app,{callee},answered\n" for time in times)
-        (path := tmp_path / name).write_text("time,direction,service,host,remote,outcome\n" + "".join(rows))
-        return run(path).stderr
+        return run(logged_calls(tmp_path / name, start, times, ["answered"] * len(times), callee)).stderr
 
     assert not logged("a.csv", 120, 0, "db") and not logged("b.csv", 1, 120, "rare")
     assert "could not be compared" in logged("c.csv", 120, 121, "moved")
